@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from itlib import measures, replication
 from itlib.checker import violations
-from itlib.constraints import Constraints, Ucits
+from itlib.constraints import Constraints, Groups, Ucits
 from itlib.datasets.loading import catalogue, load
 from itlib.datasets.simulation import simulate
 from itlib.errors import DataError, InfeasibleError, SolverError, UnsupportedError
@@ -19,9 +19,12 @@ from itlib.evaluation.backtest import backtest
 from itlib.evaluation.dominance import DominanceTest, dominance_test, dominates
 from itlib.evaluation.result import Backtest, compare
 from itlib.market import Market
+from itlib.methods.branch_and_bound import BranchAndBound
 from itlib.methods.differential_evolution import DifferentialEvolution
 from itlib.methods.greedy import Greedy
 from itlib.methods.lasso import Lasso, LassoPath
+from itlib.methods.miqp import Miqp
+from itlib.methods.swap_search import SwapSearch
 from itlib.portfolio import Portfolio, PortfolioPath
 from itlib.problem import Method, Problem, Solution
 from itlib.tables import table
@@ -36,22 +39,26 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Backtest",
+    "BranchAndBound",
     "Constraints",
     "Costs",
     "DataError",
     "DifferentialEvolution",
     "DominanceTest",
     "Greedy",
+    "Groups",
     "InfeasibleError",
     "Lasso",
     "LassoPath",
     "Market",
     "Method",
+    "Miqp",
     "Portfolio",
     "PortfolioPath",
     "Problem",
     "Solution",
     "SolverError",
+    "SwapSearch",
     "Ucits",
     "UnsupportedError",
     "Weighting",

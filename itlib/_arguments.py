@@ -36,9 +36,9 @@ def positive(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be above zero, not {value}.")
 
 
-def fraction(name: str, value: Any, most: float = 1.0) -> None:
+def fraction(name: str, value: Any, most: float = 1.0, least: float = 0.0) -> None:
     """Require a share of the portfolio, which people often type as a percentage."""
-    number(name, value, 0, most, "Write percentages as fractions: 0.05 for 5%.")
+    number(name, value, least, most, "Write percentages as fractions: 0.05 for 5%.")
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> None:

@@ -1,56 +1,68 @@
 """Explains constraints that no portfolio can meet, before any method wastes time on them.
 
-Each test here is a proof. For long-only portfolios without a turnover limit the tests are also
-complete: what passes them can be met.
+Each test here is a proof. They are also complete for long-only portfolios with one floor, one cap,
+a limit on assets and the ucits rule: what passes them can be met. Other conflicts are left to the
+solvers to prove.
 """
 
 import math
 
 import numpy as np
 
-from itlib._arguments import Array
-from itlib.constraints import Constraints
+from itlib._arguments import Array, label, listing
+from itlib._limits import SLACK, Limits, Partition
 from itlib.errors import InfeasibleError
 
-_SLACK = 1e-9  # lets ten weights of 0.1 count as fully invested
 
-
-def require_feasible(rules: Constraints, n_assets: int, previous: Array | None) -> None:
+def require_feasible(limits: Limits) -> None:
     """Raise `InfeasibleError` with the conflict and a remedy, if there is one to find."""
-    _check_floor_against_caps(rules)
-    _check_capacity(rules, n_assets)
-    if rules.max_turnover is not None and previous is not None:
-        needed = _least_turnover(rules, previous)
-        if needed > rules.max_turnover + _SLACK:
-            raise InfeasibleError(
-                f"max_turnover={rules.max_turnover} is too low: bringing the previous portfolio "
-                f"within {rules} takes a turnover of at least {needed:.4g}; allow that much, or "
-                "loosen the other constraints."
-            )
+    _check_floor_against_caps(limits)
+    _check_each_asset(limits)
+    _check_counts(limits)
+    _check_capacity(limits)
+    _check_own_bounds(limits)
+    for partition in limits.partitions:
+        _check_each_group(limits, partition)
+        _check_all_groups(limits, partition)
+    if limits.turnover < math.inf and (needed := _least_turnover(limits)) > limits.turnover + SLACK:
+        raise InfeasibleError(
+            f"max_turnover={limits.turnover} is too low: bringing the previous portfolio "
+            f"within {limits.rules} takes a turnover of at least {needed:.4g}; allow that much, "
+            "or loosen the other constraints."
+        )
+
+
+def proven_infeasible(limits: Limits) -> InfeasibleError:
+    """The error for a conflict that only a solver's exhaustive search has shown."""
+    names = [name for name in limits.rules._given() if name != "allow_short"]
+    return InfeasibleError(
+        f"an exhaustive search shows that no portfolio meets {listing(names, 11)} together; "
+        "loosen one of them."
+    )
 
 
 def fewest_assets(cap: float) -> int:
     """The fewest weights of at most `cap` that can sum to one."""
-    return max(1, math.ceil((1 - _SLACK) / cap))
+    return max(1, math.ceil((1 - SLACK) / cap))
 
 
-def _cap(rules: Constraints) -> float:
-    cap = math.inf if rules.max_weight is None else rules.max_weight
-    return min(cap, rules.ucits.cap) if rules.ucits else cap
+def _percent(share: float) -> str:
+    return f"{100 * share:.4g}%"
 
 
-def _caps_in_words(rules: Constraints) -> str:
+def _caps_in_words(limits: Limits) -> str:
+    rules = limits.rules
     caps = [] if rules.max_weight is None else [f"max_weight={rules.max_weight}"]
     return " and ".join(caps + ["the ucits rule"] * bool(rules.ucits))
 
 
-def _check_floor_against_caps(rules: Constraints) -> None:
-    floor, ucits = rules.min_weight or 0.0, rules.ucits
-    if _cap(rules) == 0:
+def _check_floor_against_caps(limits: Limits) -> None:
+    floor, cap, ucits = limits.floor.min(), limits.cap.max(), limits.rules.ucits
+    if cap == 0:
         raise InfeasibleError("max_weight=0 lets nothing be held; raise it or leave it out.")
-    if floor > _cap(rules):
+    if floor > cap:
         raise InfeasibleError(
-            f"min_weight={floor} is above the {_cap(rules):g} allowed by {_caps_in_words(rules)}, "
+            f"min_weight={floor} is above the {cap:g} allowed by {_caps_in_words(limits)}, "
             "so nothing can be held; lower min_weight."
         )
     if ucits and floor > ucits.threshold and ucits.large_total < 1:
@@ -60,49 +72,156 @@ def _check_floor_against_caps(rules: Constraints) -> None:
         )
 
 
-def _capacity(rules: Constraints, count: int) -> float:
-    """The most that `count` assets can hold."""
-    cap, ucits = _cap(rules), rules.ucits
+def _check_each_asset(limits: Limits) -> None:
+    if both := listing(limits.assets[limits.must_hold & limits.must_not_hold]):
+        raise InfeasibleError(f"must_hold and must_not_hold both name {both}; keep one of them.")
+    if stuck := listing(limits.assets[limits.lower > limits.upper + SLACK]):
+        raise InfeasibleError(
+            f"max_trade is too low to bring {stuck} from the previous weight to an allowed one; "
+            "raise it, or loosen the other constraints."
+        )
+    if barred := listing(limits.assets[limits.required & ~limits.allowed]):
+        raise InfeasibleError(
+            f"must_hold names {barred}, for which max_weight or max_trade leaves no room to reach "
+            "the minimum weight; raise them or lower min_weight."
+        )
+
+
+def _check_counts(limits: Limits) -> None:
+    least, most, required = limits.min_assets, limits.rules.max_assets, limits.required.sum()
+    if most is not None and least > most:
+        raise InfeasibleError(f"min_assets={least} is above max_assets={most}; change one of them.")
+    if not limits.allowed.any():
+        raise InfeasibleError(f"{limits.rules} lets no asset be held; loosen it.")
+    if least > limits.allowed.sum():
+        raise InfeasibleError(
+            f"min_assets={least} is above the {limits.allowed.sum()} assets that may be held; "
+            "lower it or add some."
+        )
+    if required > limits.max_assets:
+        cause = "must_hold" if limits.must_hold.sum() > limits.max_assets else "max_trade"
+        raise InfeasibleError(
+            f"{cause} leaves {required} assets that have to be held, more than max_assets={most}; "
+            f"allow {required} assets or loosen {cause}."
+        )
+
+
+def _capacity(limits: Limits, count: int) -> float:
+    """The most that `count` assets can hold, if all had the highest cap and the lowest floor."""
+    cap, ucits = limits.cap.max(), limits.rules.ucits
     if ucits is None or cap <= ucits.threshold:
-        return count * cap
-    most_large = int(ucits.large_total / max(ucits.threshold, rules.min_weight or 0) + _SLACK)
+        return float(count * cap)
+    most_large = int(ucits.large_total / max(ucits.threshold, limits.floor.min()) + SLACK)
+    shared = limits.issuer.max() + 1 < len(limits.issuer)  # then a holding can pass an asset's cap
     return max(
-        min(large * cap, ucits.large_total) + (count - large) * ucits.threshold
+        min(large * (ucits.cap if shared else cap), ucits.large_total)
+        + (count - large) * ucits.threshold
         for large in range(min(count, most_large) + 1)
     )
 
 
-def _check_capacity(rules: Constraints, n_assets: int) -> None:
-    needed = fewest_assets(_cap(rules))
-    while _capacity(rules, needed) < 1 - _SLACK:
+def _check_capacity(limits: Limits) -> None:
+    rules, floor, caps = limits.rules, limits.floor.min(), _caps_in_words(limits)
+    needed = fewest_assets(limits.cap.max())
+    while _capacity(limits, needed) < 1 - SLACK:
         needed += 1
-    floor, caps = rules.min_weight or 0.0, _caps_in_words(rules)
-    if needed * floor > 1 + _SLACK and not rules.allow_short:
+    if needed * floor > 1 + SLACK and not rules.allow_short:
         raise InfeasibleError(
             f"the weights cannot sum to one: with {caps} it takes {needed} assets, and "
-            f"{needed} assets at min_weight={floor} already make {100 * needed * floor:.4g}%; "
+            f"{needed} assets at min_weight={floor} already make {_percent(needed * floor)}; "
             f"lower min_weight to {math.floor(1e4 / needed) / 1e4} or allow larger weights."
         )
-    if needed > n_assets:
+    count, kind = len(limits.assets), "assets"
+    if rules.ucits and limits.cap.max() > rules.ucits.threshold and rules.ucits.issuers:
+        count, kind = int(limits.issuer.max()) + 1, "issuers"
+    if _capacity(limits, count) < 1 - SLACK:
         raise InfeasibleError(
-            f"the market's {n_assets} assets with {caps} can invest only "
-            f"{100 * _capacity(rules, n_assets):.4g}%; it takes at least {needed} assets, so add "
+            f"the market's {count} {kind} with {caps} can invest only "
+            f"{_percent(_capacity(limits, count))}; it takes at least {needed} {kind}, so add "
             "some or allow larger weights."
         )
-    if rules.max_assets is not None and needed > rules.max_assets:
+    if needed > limits.max_assets:
         raise InfeasibleError(
             f"max_assets={rules.max_assets} with {caps} can invest only "
-            f"{100 * _capacity(rules, rules.max_assets):.4g}%; allow at least {needed} assets."
+            f"{_percent(_capacity(limits, limits.max_assets))}; allow at least {needed} assets."
         )
 
 
-def _least_turnover(rules: Constraints, previous: Array) -> float:
+def _least_held(limits: Limits) -> Array:
+    """Each asset's lowest weight, given that it is held."""
+    return np.where(limits.lower < 0, limits.lower, np.maximum(limits.lower, limits.floor))
+
+
+def _check_own_bounds(limits: Limits) -> None:
+    required, optional = limits.required, limits.allowed & ~limits.required
+    largest = np.sort(limits.upper[optional])[::-1][: limits.max_assets - required.sum()]
+    if (most := limits.upper[required].sum() + largest.sum()) < 1 - SLACK:
+        raise InfeasibleError(
+            f"the assets that {limits.rules} lets a portfolio hold can invest only "
+            f"{_percent(most)}; allow more assets, larger weights or larger trades."
+        )
+    if not limits.rules.allow_short:
+        floors = _least_held(limits)
+        smallest = np.sort(floors[optional])[: max(limits.min_assets - required.sum(), 0)]
+        if (least := floors[required].sum() + smallest.sum()) > 1 + SLACK:
+            raise InfeasibleError(
+                f"the {required.sum() + len(smallest)} assets that have to be held make at least "
+                f"{_percent(least)}; lower min_weight, or require fewer assets."
+            )
+
+
+def _group_ranges(limits: Limits, partition: Partition) -> tuple[Array, Array]:
+    """The least and the most that each group's assets can add up to."""
+    lowest = np.where(limits.required, _least_held(limits), limits.lower)
+    low, high = (np.where(partition.members, x, 0).sum(axis=1) for x in (lowest, limits.upper))
+    return low, high
+
+
+def _check_each_group(limits: Limits, partition: Partition) -> None:
+    ranges = _group_ranges(limits, partition)
+    for name, least, most, low, high in zip(partition.names, *partition[2:], *ranges, strict=True):
+        if least > most:
+            cause = f"has a min_weight of {least:g}, above its max_weight of {most:g}"
+        elif least > high + SLACK:
+            cause = f"needs {_percent(least)}, and its assets can hold only {_percent(high)}"
+        elif most < low - SLACK:
+            cause = f"may have {_percent(most)}, and its assets must hold {_percent(low)}"
+        else:
+            continue
+        raise InfeasibleError(f"the group {label(name)} {cause}; widen its bounds.")
+
+
+def _check_all_groups(limits: Limits, partition: Partition) -> None:
+    low, high = _group_ranges(limits, partition)
+    rest, count = ~partition.members.any(axis=0), len(partition.names)
+    if (least := np.maximum(partition.least, low).sum() + limits.lower[rest].sum()) > 1 + SLACK:
+        raise InfeasibleError(
+            f"the minimum weights of the {count} groups add up to {_percent(least)}; lower them "
+            "so that they sum to one at most."
+        )
+    if (most := np.minimum(partition.most, high).sum() + limits.upper[rest].sum()) < 1 - SLACK:
+        raise InfeasibleError(
+            f"the {count} groups can hold only {_percent(most)} between them; raise their "
+            "max_weight."
+        )
+    needed = sum(
+        1 + int(np.searchsorted(np.sort(limits.upper[members].clip(0))[::-1].cumsum(), x - SLACK))
+        for members, x in zip(partition.members, partition.least, strict=True)
+        if x > SLACK
+    )
+    if needed > limits.max_assets:
+        raise InfeasibleError(
+            f"it takes {needed} assets to give each group its minimum weight, more than "
+            f"max_assets={limits.max_assets}; allow at least {needed} assets."
+        )
+
+
+def _least_turnover(limits: Limits) -> float:
     """A lower bound: what must be closed or trimmed, plus what then restores the budget."""
-    cap = _cap(rules)
-    nearest = np.clip(previous, -cap if rules.allow_short else 0.0, cap)
-    if rules.max_assets is not None:
-        nearest[np.argsort(-np.abs(nearest), kind="stable")[rules.max_assets :]] = 0.0
-    forced = np.abs(nearest - previous).sum()
-    if rules.allow_short:  # closing a short can pay for closing a long
+    previous = limits.previous
+    nearest = np.clip(previous, limits.lower, limits.upper)
+    closed = np.argsort(-np.abs(nearest), kind="stable")[limits.max_assets :]
+    forced = np.abs(nearest - previous).sum() + np.abs(nearest[closed]).sum()
+    if limits.rules.allow_short:  # closing a short can pay for closing a long
         return float(max(forced, abs(1 - previous.sum())))
-    return float(forced + abs(1 - nearest.sum()))
+    return float(forced + abs(1 - nearest.sum() + nearest[closed].sum()))

@@ -1,14 +1,17 @@
 """The constraint checker. It shares no code with any method, so it can catch their mistakes."""
 
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from itlib._arguments import Array, listing
-from itlib.constraints import Constraints
+from itlib.constraints import Constraints, Groups, Ucits
 
 _TOLERANCE = 1e-8
+_Weights: TypeAlias = Mapping[Any, float]
 
 
 def violations(weights: Any, constraints: Constraints, previous: Any = None) -> list[str]:
@@ -19,6 +22,7 @@ def violations(weights: Any, constraints: Constraints, previous: Any = None) -> 
     Parameters
     ----------
     weights : Portfolio, Series or array
+        The assets of an array are named 0, 1, 2 and so on.
     constraints : Constraints
     previous : Portfolio, Series or array, optional
         What turnover is measured from. Series are matched by name, and an asset missing from one
@@ -41,34 +45,86 @@ def violations(weights: Any, constraints: Constraints, previous: Any = None) -> 
 def _violations(w: Array, rules: Constraints, previous: Array | None, names: pd.Index) -> list[str]:
     if not np.isfinite(w).all():
         return [f"the weight of {listing(names[~np.isfinite(w)])} is not a finite number"]
-    found = []
-    size, held = np.abs(w), w != 0
-
-    def per_asset(broken: np.ndarray, complaint: str) -> None:
-        if broken.any():
-            culprits = (f"{names[i]} ({100 * w[i]:.7g}%)" for i in np.flatnonzero(broken))
-            found.append(f"{complaint} by {listing(culprits)}")
-
-    if abs(w.sum() - 1) > _TOLERANCE:
-        found.append(f"the weights sum to {w.sum():.10g}, not to 1")
-    if not rules.allow_short:
-        per_asset(w < -_TOLERANCE, "allow_short=False is broken")
-    if rules.max_assets is not None and held.sum() > rules.max_assets:
-        found.append(f"max_assets={rules.max_assets} is exceeded: {held.sum()} assets are held")
-    if (least := rules.min_weight) is not None:
-        per_asset(held & (size < least - _TOLERANCE), f"min_weight={least} is missed")
-    if (most := rules.max_weight) is not None:
-        per_asset(size > most + _TOLERANCE, f"max_weight={most} is exceeded")
-    if (ucits := rules.ucits) is not None:
-        per_asset(size > ucits.cap + _TOLERANCE, f"the ucits cap of {ucits.cap} is exceeded")
-        large = size[size > ucits.threshold + _TOLERANCE].sum()
-        if large > ucits.large_total + _TOLERANCE:
-            found.append(
-                f"ucits is broken: the holdings above {ucits.threshold} add up to {large:.9g}, "
-                f"more than {ucits.large_total}"
-            )
-    if rules.max_turnover is not None and previous is not None:
-        traded = np.abs(w - previous).sum()
-        if not traded <= rules.max_turnover + _TOLERANCE:
-            found.append(f"max_turnover={rules.max_turnover} is exceeded: it is {traded:.9g}")
+    # Assets that are neither held nor sold can break no rule but must_hold.
+    matters = (w != 0) if previous is None else (w != 0) | (previous != 0)
+    assets = names[matters].tolist()
+    weights = {a: x for a, x in zip(assets, w[matters].tolist(), strict=True) if x != 0}
+    found = [*_positions(weights, rules)]
+    if rules.ucits is not None:
+        found += _ucits(weights, rules.ucits)
+    for groups in rules._groups:
+        found += _groups(weights, groups)
+    if previous is not None:
+        changes = (w - previous)[matters].tolist()
+        found += _trades(dict(zip(assets, changes, strict=True)), rules)
     return found
+
+
+def _culprits(complaint: str, weights: _Weights, broken: Iterable[Any]) -> list[str]:
+    named = listing(f"{name} ({100 * weights[name]:.7g}%)" for name in broken)
+    return [f"{complaint} by {named}"] if named else []
+
+
+def _outside(name: str, bound: Any, weights: _Weights, size: Callable = abs) -> list[str]:
+    """Check `weights` against a minimum or a maximum, which is one number or a mapping."""
+    if bound is None:
+        return []
+    by_name = isinstance(bound, Mapping)
+    bounds = bound if by_name else dict.fromkeys(weights, bound)
+    sign, verb = (-1, "missed") if "min_" in name else (1, "exceeded")
+    broken = (
+        key
+        for key, x in weights.items()
+        if key in bounds and not sign * (size(x) - bounds[key]) <= _TOLERANCE
+    )
+    return _culprits(f"{name}{'' if by_name else f'={bound}'} is {verb}", weights, broken)
+
+
+def _positions(weights: _Weights, rules: Constraints) -> Iterator[str]:
+    if abs((total := sum(weights.values())) - 1) > _TOLERANCE:
+        yield f"the weights sum to {total:.10g}, not to 1"
+    if not rules.allow_short:
+        short = (name for name, x in weights.items() if x < -_TOLERANCE)
+        yield from _culprits("allow_short=False is broken", weights, short)
+    if rules.min_assets is not None and len(weights) < rules.min_assets:
+        yield f"min_assets={rules.min_assets} is missed: {len(weights)} assets are held"
+    if rules.max_assets is not None and len(weights) > rules.max_assets:
+        yield f"max_assets={rules.max_assets} is exceeded: {len(weights)} assets are held"
+    yield from _outside("min_weight", rules.min_weight, weights)
+    yield from _outside("max_weight", rules.max_weight, weights)
+    if absent := listing(name for name in rules.must_hold if name not in weights):
+        yield f"must_hold is broken: there is none of {absent}"
+    barred = (name for name in rules.must_not_hold if name in weights)
+    yield from _culprits("must_not_hold is broken", weights, barred)
+
+
+def _ucits(weights: _Weights, ucits: Ucits) -> Iterator[str]:
+    issuers = ucits.issuers or {}
+    # Keyed apart, so that an issuer and an asset of the same name are not confused.
+    sizes: dict[tuple[bool, Any], float] = defaultdict(float)
+    for name, x in weights.items():
+        sizes[name in issuers, issuers.get(name, name)] += abs(x)
+    over = {name: x for (_, name), x in sizes.items() if x > ucits.cap + _TOLERANCE}
+    yield from _culprits(f"the ucits cap of {ucits.cap} is exceeded", over, over)
+    large = sum(x for x in sizes.values() if x > ucits.threshold + _TOLERANCE)
+    if large > ucits.large_total + _TOLERANCE:
+        yield (
+            f"ucits is broken: the holdings above {ucits.threshold} add up to {large:.9g}, "
+            f"more than {ucits.large_total}"
+        )
+
+
+def _groups(weights: _Weights, groups: Groups) -> Iterator[str]:
+    totals = dict.fromkeys(groups.labels.values(), 0.0)
+    for name, x in weights.items():
+        if name in groups.labels:
+            totals[groups.labels[name]] += x
+    yield from _outside("the groups' min_weight", groups.min_weight, totals, float)
+    yield from _outside("the groups' max_weight", groups.max_weight, totals, float)
+
+
+def _trades(changes: _Weights, rules: Constraints) -> Iterator[str]:
+    yield from _outside("max_trade", rules.max_trade, changes)
+    traded = sum(map(abs, changes.values()))
+    if rules.max_turnover is not None and not traded <= rules.max_turnover + _TOLERANCE:
+        yield f"max_turnover={rules.max_turnover} is exceeded: it is {traded:.9g}"

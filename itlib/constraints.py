@@ -1,15 +1,19 @@
 """The rules a portfolio must obey."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from math import inf
+from typing import Any, Self, TypeAlias
 
-import numpy as np
+from itlib import _by_name
+from itlib._arguments import fraction, instance, listing, whole
 
-from itlib._arguments import fraction, instance, whole
+_Shares: TypeAlias = float | Mapping[Any, float] | None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Ucits:
-    """The European 5/10/40 rule, with each asset taken as its own issuer.
+    """The European 5/10/40 rule, which limits what a fund holds of each issuer.
 
     Parameters
     ----------
@@ -19,45 +23,126 @@ class Ucits:
         No holding may exceed this.
     large_total : float
         The large holdings together may not exceed this.
+    issuers : dict or Series, optional
+        Each asset's issuer. The assets of one issuer, such as two classes of share, make one
+        holding; a short position adds to it and does not offset it. An asset that is not listed
+        is its own issuer.
 
     Examples
     --------
     >>> itlib.Ucits()
     Ucits(threshold=0.05, cap=0.1, large_total=0.4)
+    >>> two_classes = itlib.Ucits(issuers={"GOOG": "Alphabet", "GOOGL": "Alphabet"})
     """
 
     threshold: float = 0.05
     cap: float = 0.10
     large_total: float = 0.40
+    issuers: Mapping[Any, Hashable] | None = None
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            fraction(field.name, getattr(self, field.name))
+        for name in ("threshold", "cap", "large_total"):
+            fraction(name, getattr(self, name))
+            object.__setattr__(self, name, _by_name.plain(getattr(self, name)))
         if not 0 < self.threshold <= self.cap:
             raise ValueError(
                 f"threshold must be above zero and at most cap={self.cap}, not {self.threshold}."
             )
+        if self.issuers is not None:
+            object.__setattr__(self, "issuers", _by_name.labels("issuers", self.issuers))
+
+    @classmethod
+    def index_fund(cls, issuers: Mapping[Any, Hashable] | None = None) -> Self:
+        """The 20/35 rule for funds that replicate an index: 20% of an issuer, and 35% of one.
+
+        It is the same rule with other numbers, since two holdings above 20% exceed 35%.
+
+        Examples
+        --------
+        >>> itlib.Ucits.index_fund()
+        Ucits(threshold=0.2, cap=0.35, large_total=0.35)
+        """
+        return cls(threshold=0.20, cap=0.35, large_total=0.35, issuers=issuers)
+
+    def __repr__(self) -> str:
+        return _written(self, {k: v for k, v in vars(self).items() if v is not None})
+
+
+@dataclass(frozen=True, repr=False)
+class Groups:
+    """Bounds on the total weight of each sector, country or other group of assets.
+
+    Short positions count against a group's total, which may then be negative.
+
+    Parameters
+    ----------
+    labels : dict or Series
+        Each asset's group, such as ``market.sectors``. An asset that is not listed is in none.
+    min_weight, max_weight : float, or dict or Series by group, optional
+        One bound for every group in `labels`, or bounds for some of them. Unlike an asset's, a
+        group's minimum is not met by holding nothing.
+
+    Examples
+    --------
+    >>> market = itlib.simulate(n_sectors=5)
+    >>> sectors = itlib.Groups(market.sectors, min_weight=0.15, max_weight={"sector 1": 0.15})
+    >>> weights = itlib.track(market, itlib.Constraints(max_assets=10, groups=sectors)).weights
+    >>> round(float(weights.groupby(market.sectors).sum()["sector 1"]), 9)
+    0.15
+    """
+
+    labels: Mapping[Any, Hashable]
+    _: KW_ONLY
+    min_weight: _Shares = None
+    max_weight: _Shares = None
+
+    def __post_init__(self) -> None:
+        if self.labels is None:
+            raise TypeError("labels is None, as market.sectors is when unknown; pass a dict.")
+        object.__setattr__(self, "labels", _by_name.labels("labels", self.labels))
+        if self.min_weight is None and self.max_weight is None:
+            raise ValueError("Groups has nothing to enforce; give it min_weight or max_weight.")
+        known = dict.fromkeys(self.labels.values())
+        for name in ("min_weight", "max_weight"):
+            bounds = _by_name.shares(name, getattr(self, name), -2, 2)
+            object.__setattr__(self, name, bounds)
+            if isinstance(bounds, Mapping) and (unknown := [g for g in bounds if g not in known]):
+                raise ValueError(
+                    f"{name} names the group {listing(unknown)}, which no asset is in; choose "
+                    f"from {listing(known, 12)}."
+                )
+
+    def __repr__(self) -> str:
+        return _written(self, {k: v for k, v in vars(self).items() if v is not None})
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Constraints:
     """The rules for a portfolio. Weights always sum to one; every other rule is optional.
 
-    With short sales, `min_weight`, `max_weight` and `ucits` limit the size of a position, long or
-    short.
+    Where a rule takes a dict or a Series by asset, the assets that it does not list are free of
+    that rule. With short sales, `min_weight`, `max_weight` and `ucits` limit the size of a
+    position, long or short. The first purchase has no previous portfolio, so `max_turnover` and
+    `max_trade` do not limit it.
 
     Parameters
     ----------
-    max_assets : int, optional
-        The most assets that may be held.
-    min_weight : float, optional
-        For held assets only: a weight is zero, or at least this.
-    max_weight : float, optional
+    min_assets, max_assets : int, optional
+        The fewest and the most assets that may be held.
+    min_weight : float, dict or Series, optional
+        For held assets only: a weight is zero, or at least this. Any speck of an asset would
+        satisfy `min_assets` or `must_hold`, so under those rules the methods take a missing
+        minimum to be 0.0001.
+    max_weight : float, dict or Series, optional
     ucits : Ucits, optional
+    groups : Groups, or a list of them, optional
+        A list can bound sectors and countries at once.
+    must_hold, must_not_hold : list of names, optional
     max_turnover : float, optional
         The most that the absolute weight changes from the previous portfolio may add up to.
-        Replacing a whole long-only portfolio is a turnover of 2. The first purchase, which has no
-        previous portfolio, is not limited.
+        Replacing a whole long-only portfolio is a turnover of 2.
+    max_trade : float, dict or Series, optional
+        The most that one asset's weight may change from the previous portfolio.
     allow_short : bool
         Whether weights may be negative.
 
@@ -65,33 +150,54 @@ class Constraints:
     --------
     >>> itlib.Constraints(max_assets=20, max_weight=0.1)
     Constraints(max_assets=20, max_weight=0.1)
+    >>> itlib.Constraints(max_weight={"S001": 0.02}, must_hold=["S001"])
+    Constraints(max_weight={'S001': 0.02}, must_hold=('S001',))
     """
 
+    min_assets: int | None = None
     max_assets: int | None = None
-    min_weight: float | None = None
-    max_weight: float | None = None
+    min_weight: _Shares = None
+    max_weight: _Shares = None
     ucits: Ucits | None = None
+    groups: Groups | Sequence[Groups] = ()
+    must_hold: Collection[Hashable] = ()
+    must_not_hold: Collection[Hashable] = ()
     max_turnover: float | None = None
+    max_trade: _Shares = None
     allow_short: bool = False
 
     def __post_init__(self) -> None:
         if self.allow_short not in (True, False):
             raise ValueError(f"allow_short must be True or False, not {self.allow_short!r}.")
-        if self.max_assets is not None:
-            whole("max_assets", self.max_assets)
-        if self.min_weight is not None:
-            fraction("min_weight", self.min_weight)
+        for name, least in (("min_assets", 0), ("max_assets", 1)):
+            if getattr(self, name) is not None:
+                whole(name, getattr(self, name), least)
         # Short sales finance positions, and so trades, larger than the capital.
-        if self.max_weight is not None:
-            fraction("max_weight", self.max_weight, float("inf") if self.allow_short else 1)
+        most = inf if self.allow_short else 1.0
         if self.max_turnover is not None:
-            fraction("max_turnover", self.max_turnover, float("inf") if self.allow_short else 2)
-        for name in ("min_weight", "max_weight", "max_turnover"):
-            if isinstance(value := getattr(self, name), np.floating):
-                # Through its text, so that a single-precision 0.1 does not become 0.100000001.
-                object.__setattr__(self, name, float(str(value)))
+            fraction("max_turnover", self.max_turnover, 2 * most)
         if self.ucits is not None:
             instance("ucits", self.ucits, Ucits, "ucits=itlib.Ucits()")
+        groups: Any = () if self.groups is None else self.groups
+        groups = tuple(groups) if isinstance(groups, list | tuple) else (groups,)
+        for each in groups:
+            instance("groups", each, Groups, "groups=itlib.Groups(market.sectors, max_weight=0.25)")
+        checked = {
+            "min_weight": _by_name.shares("min_weight", self.min_weight),
+            "max_weight": _by_name.shares("max_weight", self.max_weight, most=most),
+            "groups": groups,
+            "must_hold": _by_name.names("must_hold", self.must_hold),
+            "must_not_hold": _by_name.names("must_not_hold", self.must_not_hold),
+            "max_turnover": _by_name.plain(self.max_turnover),
+            "max_trade": _by_name.shares("max_trade", self.max_trade, most=most),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def _groups(self) -> Sequence[Groups]:
+        assert not isinstance(self.groups, Groups)  # one alone was put in a tuple
+        return self.groups
 
     def _given(self) -> dict[str, object]:
         """The fields that differ from their defaults."""
@@ -99,4 +205,8 @@ class Constraints:
         return {name: value for name, value, default in values if value != default}
 
     def __repr__(self) -> str:
-        return f"Constraints({', '.join(f'{k}={v}' for k, v in self._given().items())})"
+        return _written(self, self._given())
+
+
+def _written(rule: object, values: Mapping[str, object]) -> str:
+    return f"{type(rule).__name__}({', '.join(f'{k}={v}' for k, v in values.items())})"

@@ -32,7 +32,8 @@ __all__ = [
 ]
 
 #: The palette of Okabe and Ito. The index is black, and a series named after a method has that
-#: method's colour: blue for greedy selection, orange for the LASSO, green for evolution.
+#: method's colour: blue for greedy selection, orange for the LASSO, green for evolution, red
+#: for swap search, purple for `Miqp` and sky for branch and bound.
 COLOURS = {
     "blue": "#0072B2",
     "orange": "#E69F00",
@@ -44,7 +45,14 @@ COLOURS = {
     "grey": "#999999",
     "black": "#000000",
 }
-_METHODS = {"greedy": "blue", "lasso": "orange", "differentialevolution": "green"}
+_METHODS = {
+    "greedy": "blue",
+    "lasso": "orange",
+    "differentialevolution": "green",
+    "swapsearch": "red",
+    "miqp": "purple",
+    "branchandbound": "sky",
+}
 _DASHES = ("-", "--", ":", "-.")
 
 Results = Backtest | Mapping[str, Backtest]
@@ -99,7 +107,7 @@ def growth(results: Results, *, ax: Axes | None = None) -> Axes:
     >>> rules = itlib.Constraints(max_assets=10)
     >>> ax = itlib.plots.growth(itlib.backtest(itlib.simulate(), rules, window=250, hold=50))
     >>> [line.get_label() for line in ax.lines]
-    ['Index', 'Greedy']
+    ['Index', 'SwapSearch']
     """
     named = _named(results)
     ax = _axes(ax, "Value of 100 invested", "Growth out of sample")
@@ -190,7 +198,7 @@ def error_by_size(
     Examples
     --------
     >>> market = itlib.simulate()
-    >>> path = itlib.track_path(market[:500], itlib.Constraints(max_assets=30))
+    >>> path = itlib.track_path(market[:500], itlib.Constraints(max_assets=30), itlib.Greedy())
     >>> ax = itlib.plots.error_by_size(path, market[500:], periods_per_year=252)
     """
     named = (

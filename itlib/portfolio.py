@@ -1,5 +1,6 @@
 """What `track` and `track_path` return."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -52,6 +53,14 @@ class Portfolio(_ShownAsTable):
     method: str
     details: dict[str, Any]
 
+    @property
+    def gap(self) -> float | None:
+        """The share of `objective` that a better portfolio could at most save, if that is known."""
+        if self.lower_bound is None:
+            return None
+        saving = max(self.objective - self.lower_bound, 0.0)
+        return saving / abs(self.objective) if self.objective else math.inf if saving else 0.0
+
     def returns(self, market: Market) -> pd.Series:
         """The simple returns of these weights, held constant, in any market with these assets."""
         if missing := listing(self.weights.index.difference(market.assets)):
@@ -59,8 +68,9 @@ class Portfolio(_ShownAsTable):
         return (market.returns[self.weights.index] @ self.weights).rename(self.method)
 
     def _table(self) -> pd.DataFrame:
+        gap = f", gap {self.gap:.1%}" if self.gap else ""
         caption = (
-            f"{self.method}, {len(self.weights)} held, {self.status}; "
+            f"{self.method}, {len(self.weights)} held, {self.status}{gap}; "
             f"in-sample RMSE {self.mse**0.5:.3%} per period"
         )
         return table(self.weights.sort_values(ascending=False, kind="stable"), ".2%", caption)
@@ -71,7 +81,7 @@ class PortfolioPath(_ShownAsTable, Mapping[int, Portfolio]):
 
     Examples
     --------
-    >>> path = itlib.track_path(itlib.simulate(), itlib.Constraints(max_assets=3))
+    >>> path = itlib.track_path(itlib.simulate(), itlib.Constraints(max_assets=3), itlib.Greedy())
     >>> list(path), path.weights.shape
     ([1, 2, 3], (3, 3))
     """

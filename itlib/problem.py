@@ -1,15 +1,17 @@
 """What a method is given, and what it hands back."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from itlib._arguments import Array
+from itlib._limits import Limits
 from itlib.constraints import Constraints
 from itlib.errors import UnsupportedError
 
@@ -33,6 +35,8 @@ class Problem:
     returns : array of shape (T, n)
     benchmark : array of shape (T,)
     constraints : Constraints
+    assets : Index
+        The names by which the constraints refer to the columns; by default 0 to n - 1.
     validation : Problem or None
         Later periods, held back from `returns`, on which a method may score its candidates.
 
@@ -49,12 +53,14 @@ class Problem:
         benchmark: ArrayLike,
         constraints: Constraints | None = None,
         *,
+        assets: Iterable[Hashable] | None = None,
         previous: ArrayLike | None = None,
         validation: "Problem | None" = None,
     ) -> None:
         self.returns = _frozen(returns)
         self.benchmark = _frozen(benchmark)
         self.constraints = constraints or Constraints()
+        self.assets = pd.Index(range(self.n_assets) if assets is None else assets)
         self.validation = validation
         self._previous = None if previous is None else _frozen(previous)
 
@@ -88,7 +94,10 @@ class Problem:
     @cached_property
     def gram(self) -> Array:
         """`G`, of shape (n, n). It is singular when n > T."""
-        return _frozen(self.active_returns.T @ self.active_returns / self.n_periods)
+        gram = self.active_returns.T @ self.active_returns
+        gram /= self.n_periods
+        gram.flags.writeable = False
+        return gram
 
     def mse(self, weights: ArrayLike) -> float:
         """The mean squared difference between these weights' returns and the index's."""
@@ -98,27 +107,40 @@ class Problem:
     def refuse_except(self, method: object, *honoured: str) -> None:
         """Raise `UnsupportedError` for any constraint in force that is not in `honoured`.
 
-        Constraints that cannot bind are not in force: `max_assets` of `n` or more, a `min_weight`
-        of zero, and `max_turnover` at the first purchase. `allow_short` is a permission, which a
-        method need not use.
+        Constraints that cannot bind are not in force: `max_assets` of `n` or more, `min_assets` of
+        one, a `min_weight` of zero, and `max_turnover` and `max_trade` at the first purchase.
+        `allow_short` is a permission, which a method need not use.
         """
         given = self.constraints._given()
         idle = {
             "allow_short": True,
             "max_assets": self.max_assets == self.n_assets,
+            "min_assets": (self.constraints.min_assets or 0) <= 1,
             "min_weight": given.get("min_weight") == 0,
             "max_turnover": "max_turnover" in given and self.previous is None,
+            "max_trade": "max_trade" in given and self.previous is None,
         }
         refused = [name for name in given if name not in honoured and not idle.get(name)]
         if refused:
             raise UnsupportedError(
                 f"{type(method).__name__} cannot honour {' or '.join(refused)}; leave that out or "
-                f"use another method. It honours {', '.join(honoured) or 'only the budget'}."
+                f"use another method, such as SwapSearch. {type(method).__name__} honours "
+                f"{', '.join(honoured) or 'only the budget'}."
             )
 
+    def _limits(self) -> Limits:
+        """The constraints as arrays."""
+        trading = {"max_turnover", "max_trade"} & self.constraints._given().keys()
+        return Limits(self.constraints, self.assets, self.previous if trading else None)
+
     def _bounds(self, method: object) -> tuple[float, float]:
-        """The interval in which a held asset's weight lies."""
+        """The one interval in which every held asset's weight lies."""
         rules = self.constraints
+        if isinstance(rules.min_weight, Mapping) or isinstance(rules.max_weight, Mapping):
+            raise UnsupportedError(
+                f"{type(method).__name__} cannot honour a min_weight or max_weight for each asset; "
+                "give one number for all, or use SwapSearch."
+            )
         cap = math.inf if rules.max_weight is None else float(rules.max_weight)
         if not rules.allow_short:
             return float(rules.min_weight or 0), cap

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ import pandas as pd
 
 from itlib._arguments import Array, choice, instance, listing, whole
 from itlib._feasibility import require_feasible
+from itlib._limits import Limits
 from itlib.checker import _violations
 from itlib.constraints import Constraints
 from itlib.errors import DataError, InfeasibleError, SolverError, _TooManyAssetsError
 from itlib.market import Market
 from itlib.methods.greedy import Greedy
+from itlib.methods.swap_search import SwapSearch
 from itlib.portfolio import Portfolio, PortfolioPath
 from itlib.problem import Method, Problem, Solution
 
@@ -42,7 +45,7 @@ def track(
     constraints : Constraints, optional
         By default long-only and fully invested.
     method : Method, optional
-        By default the one the book recommends, which is `Greedy`. Name a method if your results
+        By default the one the book recommends, which is `SwapSearch`. Name a method if your results
         must not change when the recommendation does.
     previous : Portfolio or Series, optional
         The weights held now, by name. A sum within 0.001 of one is rescaled to one; below that,
@@ -73,7 +76,7 @@ def track(
     choice("returns", returns, ("simple", "log"))
     assets, index = _arrays(market, log=returns == "log")
     held = _previous(previous, market)
-    return _solve(method, _problem(assets, index, constraints, held, validation), market.assets)
+    return _solve(method, _problem(assets, index, constraints, market.assets, held, validation))
 
 
 def track_path(
@@ -87,13 +90,13 @@ def track_path(
 
     Examples
     --------
-    >>> path = itlib.track_path(itlib.simulate(), itlib.Constraints(max_assets=20))
+    >>> path = itlib.track_path(itlib.simulate(), itlib.Constraints(max_assets=20), itlib.Greedy())
     >>> bool(path.rmse().is_monotonic_decreasing)
     True
     """
     method, constraints = _method(method), _constraints(constraints)
-    problem = Problem(*_arrays(market, log=False), constraints)
-    require_feasible(constraints, problem.n_assets, None)
+    problem = Problem(*_arrays(market, log=False), constraints, assets=market.assets)
+    require_feasible(problem._limits())
     started = time.perf_counter()
     solutions = method._path(problem) if type(method) is Greedy else None
     seconds = time.perf_counter() - started
@@ -102,13 +105,11 @@ def track_path(
     for size in range(1, limit + 1):
         problem.constraints = replace(constraints, max_assets=size)
         try:
-            require_feasible(problem.constraints, problem.n_assets, None)
+            require_feasible(problem._limits())
             if solutions is None:
-                portfolios[size] = _solve(method, problem, market.assets)
+                portfolios[size] = _uninterrupted(_solve(method, problem))
             else:
-                portfolios[size] = _checked(
-                    solutions[size], method, problem, market.assets, seconds
-                )
+                portfolios[size] = _checked(solutions[size], method, problem, seconds)
         except (InfeasibleError, _TooManyAssetsError):
             if size == limit and not portfolios:
                 raise
@@ -117,13 +118,13 @@ def track_path(
 
 def _method(method: Any) -> Method:
     if method is None:
-        return Greedy()
+        return SwapSearch()
     if isinstance(method, type):
         raise TypeError(f"method is the class {method.__name__}; pass {method.__name__}().")
     if not callable(getattr(method, "solve", None)):
         raise TypeError(
             f"method must have a solve(problem) method, and {method!r} has none; "
-            "pass for example itlib.Greedy()."
+            "pass for example itlib.SwapSearch()."
         )
     return method
 
@@ -172,6 +173,7 @@ def _problem(
     assets: Array,
     index: Array,
     constraints: Constraints,
+    names: pd.Index,
     previous: Array | None,
     validation: int,
     kind: type[Problem] = Problem,
@@ -182,23 +184,27 @@ def _problem(
         raise ValueError(
             f"validation={validation} leaves none of the {len(index)} periods to fit on; lower it."
         )
-    require_feasible(constraints, assets.shape[1], previous)
-    later = None
-    if validation:
-        later = kind(assets[split:], index[split:], constraints, previous=previous)
-    return kind(assets[:split], index[:split], constraints, previous=previous, validation=later)
+    require_feasible(Limits(constraints, names, previous))
+    pose = partial(kind, constraints=constraints, assets=names, previous=previous)
+    later = pose(assets[split:], index[split:]) if validation else None
+    return pose(assets[:split], index[:split], validation=later)
 
 
-def _solve(method: Method, problem: Problem, names: pd.Index) -> Portfolio:
+def _solve(method: Method, problem: Problem) -> Portfolio:
     started = time.perf_counter()
     answer = method.solve(problem)
-    return _checked(answer, method, problem, names, time.perf_counter() - started)
+    return _checked(answer, method, problem, time.perf_counter() - started)
 
 
-def _checked(
-    answer: Any, method: Method, problem: Problem, names: pd.Index, seconds: float
-) -> Portfolio:
-    name = type(method).__name__
+def _uninterrupted(portfolio: Portfolio) -> Portfolio:
+    """An exact method answers Ctrl-C with its best portfolio. A loop over many must still stop."""
+    if portfolio.details.get("stopped") == "interrupt":
+        raise KeyboardInterrupt
+    return portfolio
+
+
+def _checked(answer: Any, method: Method, problem: Problem, seconds: float) -> Portfolio:
+    name, names = type(method).__name__, problem.assets
     solution = answer if isinstance(answer, Solution) else Solution(answer)
     weights: Any = solution.weights
     if isinstance(weights, pd.Series):  # perhaps sorted or filtered, so its labels decide

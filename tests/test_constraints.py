@@ -1,13 +1,16 @@
 """The constraints' arguments, the checker, and the proofs of infeasibility."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
 import itlib
-from itlib import Constraints, Ucits
+from itlib import Constraints, Groups, Ucits
 from itlib._feasibility import require_feasible
+from itlib._limits import Limits
 
 
 @pytest.mark.parametrize(
@@ -20,6 +23,13 @@ from itlib._feasibility import require_feasible
         ({"max_turnover": float("nan")}, "finite"),
         ({"allow_short": "no"}, "True or False"),
         ({"ucits": True}, r"itlib.Ucits\(\)"),
+        ({"min_assets": -1}, "min_assets"),
+        ({"max_weight": {"A": 0.1, "B": 20}}, "max_weight for B .* 0.05 for 5%"),
+        ({"min_weight": pd.Series({"A": np.nan})}, "min_weight for A must be a finite"),
+        ({"max_trade": pd.Series([0.1, 0.2], ["A", "A"])}, "lists A more than once"),
+        ({"max_weight": [0.1, 0.2]}, r"pandas.Series\(values, market.assets\)"),
+        ({"must_hold": {"A": 0.1}}, "list of names"),
+        ({"groups": {"A": "banks"}}, r"itlib.Groups\("),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):
@@ -39,6 +49,26 @@ def test_bad_arguments_are_named(arguments, message):
         ([0.6, 0.6, 0.6, -0.8], {"max_weight": 0.7, "allow_short": True}, "max_weight"),
         ([0.15] + [0.05] * 17, {"ucits": Ucits()}, "cap"),
         ([0.1] * 5 + [0.05] * 10, {"ucits": Ucits()}, "add up"),
+        ([0.5, 0.5, 0.0], {"min_assets": 3}, "min_assets"),
+        ([0.9, 0.1], {"min_weight": {0: 0.5, 1: 0.2, 2: 0.2}}, "min_weight is missed by 1 "),
+        ([0.9, 0.1], {"max_weight": {1: 0.05}}, "max_weight is exceeded by 1 "),
+        ([1.0, 0.0], {"must_hold": [0, 1]}, "there is none of 1"),
+        ([1.0, 0.0], {"must_not_hold": [0, 1]}, "must_not_hold is broken by 0 "),
+        ([0.04] * 25, {"ucits": Ucits(issuers=dict.fromkeys(range(3), "X"))}, "by X (12%)"),
+        ([0.04] * 25, {"ucits": Ucits(issuers={i: i // 2 for i in range(12)})}, "add up to 0.48"),
+        (
+            [0.06, -0.06] + [0.05] * 20,
+            {"ucits": Ucits(issuers={0: "X", 1: "X"}), "allow_short": True},
+            "by X (12%)",
+        ),
+        ([0.3, 0.21, 0.2, 0.2, 0.09], {"ucits": Ucits.index_fund()}, "add up"),
+        (
+            [0.36, 0.2, 0.2, 0.2, 0.04],
+            {"ucits": Ucits(**vars(Ucits.index_fund()) | {"large_total": 1})},
+            "cap",
+        ),
+        ([0.3, 0.3, 0.4], {"groups": Groups({0: "a", 1: "a"}, max_weight=0.5)}, "by a (60%)"),
+        ([1.0], {"groups": Groups({0: "a", 1: "b"}, min_weight=0.1)}, "missed by b (0%)"),
     ],
 )
 def test_the_checker_finds_exactly_the_broken_rule(weights, rules, word):
@@ -48,6 +78,82 @@ def test_the_checker_finds_exactly_the_broken_rule(weights, rules, word):
 
 def test_exactly_five_percent_is_not_a_large_holding():
     assert itlib.violations([0.1] * 4 + [0.05] * 12, Constraints(ucits=Ucits())) == []
+
+
+def test_an_index_fund_may_have_one_issuer_at_35_percent():
+    rules = Constraints(ucits=Ucits.index_fund())
+    assert itlib.violations([0.35, 0.2, 0.2, 0.2, 0.05], rules) == []
+
+
+def test_an_issuer_is_not_confused_with_an_asset_of_its_name():
+    rules = Constraints(ucits=Ucits(threshold=0.5, cap=0.5, issuers={"B": "A"}))
+    assert itlib.violations({"A": 0.5, "B": 0.5}, rules) == []
+    assert (
+        len(itlib.track(itlib.Market(pd.DataFrame({"A": [0.1], "B": 0.0}), [0.0]), rules).weights)
+        == 2
+    )
+
+
+def test_a_trade_limit_counts_purchases_and_outright_sales():
+    new, old = pd.Series({"A": 0.9, "B": 0.1}), pd.Series({"C": 0.1, "A": 0.9})
+    (found,) = itlib.violations(new, Constraints(max_trade=0.05), old)
+    assert "B (10%), C (-10%)" in found
+    assert itlib.violations(new, Constraints(max_trade={"A": 0.0}), old) == []
+    assert itlib.violations(new, Constraints(max_trade=0.0)) == []
+
+
+def test_constraints_are_values_that_later_edits_cannot_change():
+    caps = pd.Series({"A": 0.1}, dtype="float32")
+    rules = Constraints(max_weight=caps, must_hold="A", groups=Groups({"A": 1}, max_weight=0.5))
+    caps["A"] = 0.9
+    same = Constraints(
+        max_weight={"A": 0.1}, must_hold=["A"], groups=[Groups({"A": 1}, max_weight=0.5)]
+    )
+    assert {rules, same, pickle.loads(pickle.dumps(rules))} == {same}
+
+
+def test_groups_need_a_bound_and_known_names():
+    with pytest.raises(ValueError, match="nothing to enforce"):
+        Groups({"A": "banks"})
+    with pytest.raises(ValueError, match=r"group Banks, .* choose from banks"):
+        Groups({"A": "banks"}, max_weight={"Banks": 0.2})
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"must_hold": ["S1", "XYZ"]},
+        {"must_not_hold": ["XYZ"]},
+        {"max_weight": {"XYZ": 0.1}},
+        {"max_trade": {"XYZ": 0.1}},
+        {"groups": Groups({"XYZ": "a"}, max_weight=0.1)},
+        {"ucits": Ucits(issuers={"XYZ": "a"})},
+    ],
+)
+def test_a_misspelt_asset_is_not_passed_over(rules):
+    with pytest.raises(itlib.DataError, match="XYZ"):
+        itlib.track(itlib.simulate(5, 50), Constraints(**rules))
+
+
+@pytest.mark.parametrize("method", [itlib.Greedy(), itlib.Weighting(), itlib.Lasso()])
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"min_assets": 2},
+        {"max_weight": {"S1": 0.1}},
+        {"must_hold": ["S1"]},
+        {"must_not_hold": ["S1"]},
+        {"max_trade": 0.1},
+        {"groups": Groups({"S1": "a"}, max_weight=0.1)},
+    ],
+)
+def test_the_other_methods_refuse_by_name(method, rules):
+    market = itlib.simulate(5, 50)
+    with pytest.raises(itlib.UnsupportedError, match=f"cannot honour .*{next(iter(rules))}"):
+        itlib.track(market, Constraints(**rules), method, pd.Series(0.2, market.assets))
+
+
+THIRDS = {f"S{i:02}": i % 3 for i in range(1, 31)}
 
 
 def test_turnover_counts_assets_that_were_sold_outright():
@@ -70,6 +176,19 @@ def test_turnover_counts_assets_that_were_sold_outright():
         ({"min_weight": 0.35, "max_weight": 0.4}, "lower min_weight to 0.3333"),
         ({"min_weight": 0.06, "ucits": Ucits()}, "every holding a large one"),
         ({"max_weight": 0}, "nothing be held"),
+        ({"min_assets": 9, "max_assets": 8}, "min_assets=9 is above max_assets=8"),
+        ({"min_assets": 30, "must_not_hold": "S01"}, "the 29 assets that may be held"),
+        ({"min_assets": 11, "min_weight": 0.1}, "11 assets .* at least 110%"),
+        ({"must_hold": "S01", "must_not_hold": "S01"}, "both name S01"),
+        ({"must_hold": ["S01", "S02"], "max_assets": 1}, "allow 2 assets"),
+        ({"must_hold": "S01", "max_weight": {"S01": 0}}, "S01, for which max_weight"),
+        ({"max_weight": dict.fromkeys(THIRDS, 0.01) | {"S01": 0.5}}, "invest only 79%"),
+        ({"ucits": Ucits(issuers=THIRDS)}, "3 issuers .* at least 16 issuers"),
+        ({"groups": Groups(THIRDS, min_weight=0.34)}, "3 groups add up to 102%"),
+        ({"groups": Groups(THIRDS, max_weight=0.3)}, "can hold only 90%"),
+        ({"groups": Groups(THIRDS, min_weight=0.2, max_weight={1: 0.1})}, "group 1 has a min"),
+        ({"groups": Groups(THIRDS, min_weight={0: 0.6}), "max_weight": 0.05}, "only 50%"),
+        ({"groups": Groups(THIRDS, min_weight=0.1), "max_assets": 2}, "at least 3 assets"),
     ],
 )
 def test_conflicts_are_explained(rules, message):
@@ -114,7 +233,7 @@ def test_long_only_verdicts_agree_with_enumeration():
             ucits=Ucits(threshold=0.14, cap=0.25, large_total=0.45) if rng.random() < 0.5 else None,
         )
         try:
-            require_feasible(rules, n, None)
+            require_feasible(Limits(rules, pd.RangeIndex(n), None))
             accepted = True
         except itlib.InfeasibleError:
             accepted = False
@@ -138,4 +257,4 @@ def test_constraints_that_a_portfolio_meets_are_never_called_infeasible(short):
             allow_short=short,
         )
         assert itlib.violations(new, rules, old) == []
-        require_feasible(rules, 8, old)
+        require_feasible(Limits(rules, pd.RangeIndex(8), old))

@@ -30,9 +30,9 @@ class Fit(NamedTuple):
     def solve(
         self, method: Method, names: pd.Index, previous: Array | None, kind: type[Problem] = Problem
     ) -> Portfolio:
-        data = self.assets, self.benchmark, self.constraints
+        data = self.assets, self.benchmark, self.constraints, names
         problem = tracking._problem(*data, previous, self.validation, kind)
-        return tracking._solve(method, problem, names)
+        return tracking._uninterrupted(tracking._solve(method, problem))
 
 
 class _NeedsOrder(BaseException):
@@ -53,7 +53,7 @@ def solve_ahead(
     """Solve the windows side by side. An empty list means that they must be solved in order."""
     from joblib import Parallel, delayed
 
-    if any(fit.constraints.max_turnover is not None for fit in fits):
+    if any({"max_turnover", "max_trade"} & fit.constraints._given().keys() for fit in fits):
         return []
     try:
         _state(method)

@@ -14,6 +14,7 @@ FIVE = Constraints(max_assets=5)
 
 
 def run(market=MARKET, rules=FIVE, method=None, **options):
+    method = method or itlib.Greedy()
     return itlib.backtest(market, rules, method, **{"window": 100, "hold": 20} | options)
 
 

@@ -89,11 +89,11 @@ def test_under_bounds_every_step_is_the_best_addition(rules, bounds):
 def test_the_path_is_what_track_gives_for_each_limit(rules):
     for seed in range(6):
         market = rough_market(seed)
-        path = itlib.track_path(market, rules)
+        path = itlib.track_path(market, rules, Greedy())
         assert max(path) == 12
         assert (path.rmse().diff().dropna() <= 1e-15).all()
         for size, portfolio in path.items():
-            alone = itlib.track(market, replace(rules, max_assets=size))
+            alone = itlib.track(market, replace(rules, max_assets=size), Greedy())
             assert alone.weights.to_dict() == pytest.approx(portfolio.weights.to_dict())
             assert alone.status == portfolio.status
 
@@ -105,7 +105,7 @@ def test_optimal_is_claimed_only_when_true(cap):
         market = rough_market(seed)
         best = itlib.track(market, Constraints(max_weight=cap), itlib.Weighting("mse")).mse
         for size in (6, 14):
-            portfolio = itlib.track(market, Constraints(max_assets=size, max_weight=cap))
+            portfolio = itlib.track(market, Constraints(max_assets=size, max_weight=cap), Greedy())
             statuses.add(portfolio.status)
             assert size < 14 or portfolio.status == "optimal"
             if portfolio.status == "optimal":
@@ -120,7 +120,10 @@ def test_it_is_never_better_than_brute_force_and_sometimes_worse():
         gram = itlib.Problem(*arrays(market)).gram
         sets = combinations(range(10), 3)
         best = min(1 / np.linalg.inv(gram[np.ix_(s, s)]).sum() for s in sets)
-        gaps.append(itlib.track(market, Constraints(max_assets=3, allow_short=True)).mse / best - 1)
+        gaps.append(
+            itlib.track(market, Constraints(max_assets=3, allow_short=True), Greedy()).mse / best
+            - 1
+        )
     assert abs(min(gaps)) < 1e-9 < 1e-3 < max(gaps)
 
 
@@ -128,14 +131,16 @@ def test_it_is_never_better_than_brute_force_and_sometimes_worse():
 def test_duplicate_columns_change_nothing(short):
     market, rules = itlib.simulate(15, 60), Constraints(max_assets=30, allow_short=short)
     doubled = itlib.Market(market.returns.join(market.returns.add_suffix("b")), market.benchmark)
-    expected = itlib.track(market, rules).weights
-    assert itlib.track(doubled, rules).weights.to_dict() == pytest.approx(expected.to_dict())
+    expected = itlib.track(market, rules, Greedy()).weights
+    assert itlib.track(doubled, rules, Greedy()).weights.to_dict() == pytest.approx(
+        expected.to_dict()
+    )
 
 
 def test_duplicates_are_used_when_a_cap_needs_them():
     market = itlib.simulate(2, 60)
     copies = itlib.Market(np.tile(market.returns, 5), market.benchmark)
-    portfolio = itlib.track(copies, Constraints(max_weight=0.125))
+    portfolio = itlib.track(copies, Constraints(max_weight=0.125), Greedy())
     best = itlib.track(copies, Constraints(max_weight=0.125), itlib.Weighting("mse"))
     assert portfolio.mse == pytest.approx(best.mse, rel=1e-6)
 
@@ -147,25 +152,27 @@ def test_constant_columns_are_just_cash(short):
     cautious = itlib.Market(returns, market.benchmark / 2)
     rules = Constraints(allow_short=short)
     best = itlib.track(cautious, rules, itlib.Weighting("mse"))
-    assert itlib.track(cautious, rules).mse == pytest.approx(best.mse, rel=1e-6)
+    assert itlib.track(cautious, rules, Greedy()).mse == pytest.approx(best.mse, rel=1e-6)
 
 
 def test_an_asset_that_is_the_index_ends_the_search():
     market = itlib.simulate(8, 60)
     with_fund = itlib.Market(market.returns.assign(fund=market.benchmark), market.benchmark)
-    assert itlib.track(with_fund, Constraints(max_assets=5)).weights.to_dict() == {"fund": 1.0}
+    assert itlib.track(with_fund, Constraints(max_assets=5), Greedy()).weights.to_dict() == {
+        "fund": 1.0
+    }
 
 
 def test_a_market_that_never_moves():
     still = itlib.Market(np.zeros((10, 6)), np.zeros(10))
-    assert itlib.track(still, Constraints(max_weight=0.25)).weights.tolist() == [0.25] * 4
+    assert itlib.track(still, Constraints(max_weight=0.25), Greedy()).weights.tolist() == [0.25] * 4
 
 
 @pytest.mark.parametrize("short", [False, True])
 @pytest.mark.parametrize("periods", [1, 2, 20, 150])
 def test_more_assets_than_periods_stops_at_a_perfect_fit(short, periods):
     market = itlib.simulate(400, periods)
-    portfolio = itlib.track(market, Constraints(max_assets=300, allow_short=short))
+    portfolio = itlib.track(market, Constraints(max_assets=300, allow_short=short), Greedy())
     assert len(portfolio.weights) <= periods + 1
     assert portfolio.mse < 1e-14
 
@@ -189,7 +196,7 @@ def test_constraints_it_cannot_honour_are_refused_by_name():
 
 def test_no_matrix_of_all_assets_is_formed():
     market = itlib.simulate(4000, 50)
-    itlib.track(market[:5], Constraints(max_assets=2))  # imports what it needs
+    itlib.track(market[:5], Constraints(max_assets=2), Greedy())  # imports what it needs
     tracemalloc.start()
     itlib.track(market, Constraints(max_assets=20), Greedy())
     peak = tracemalloc.get_traced_memory()[1]

@@ -1,0 +1,140 @@
+"""Branch and bound over all the assets, in short spells of work."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from itlib.methods._engine import closing
+from itlib.methods._engine.active_set import ZERO
+from itlib.methods._engine.nodes import HELD, OPEN, OUT
+from itlib.methods._engine.search import ENDLESS, SPELL, Engine, Swaps
+from itlib.methods._engine.tree import FINISHED, STACK, explore, plant
+from itlib.methods._start import starting_sets
+from itlib.problem import Problem
+
+
+class Proof:
+    """A branch and bound that looks for a portfolio better than the best, and below `ceiling`."""
+
+    def __init__(self, engine: Engine, ceiling: float = np.inf) -> None:
+        self._engine, self._ceiling, limits = engine, ceiling, engine.limits
+        n = len(limits.allowed)
+        self._tree = plant(engine.pieces, np.arange(n), n, engine.rank)
+        self._root = np.select([limits.required, limits.allowed], [HELD, OPEN], OUT)
+        self._tree.node.choice[:n] = self._root
+        self._warm = bool(limits.allowed.sum() <= engine.rank)
+        self._warming = iter(()) if self._warm else self._warm_up()
+        self._bench = closing.new_bench(engine.pieces, engine.rank)
+        self.log = self._tree.log[0]
+        self.finished = False
+
+    def advance(self, nodes: int = ENDLESS) -> int:
+        """Work for one spell, on at most `nodes` nodes, and return their number."""
+        if next(self._warming, False):
+            return 0
+        engine, log, before = self._engine, self.log, int(self.log["nodes"])
+        log["cutoff"] = min(log["cutoff"], self._ceiling, engine.best[0] * (1 - 1e-9) - 1e-14)
+        until = int(log["effort"]) + SPELL, min(before + nodes, ENDLESS)
+        try:
+            state = closing.prove(engine.pieces, self._tree, self._bench, *until)
+        finally:
+            engine.offer(log["value"], self._tree.best)
+        self.finished = state == FINISHED
+        return int(log["nodes"]) - before
+
+    def _warm_up(self) -> Iterator[bool]:
+        """Solve the root's program on a few assets, then on more, pausing after each spell.
+
+        With more assets than periods, a cold start passes through perfect fits with weights out of
+        bounds, where every dual is zero and nothing guides the pivots. This approaches from above.
+        """
+        engine, tree, log, n = self._engine, self._tree, self.log, len(self._root)
+        (starts, ends), chosen = engine.pieces.edges, engine.best[1] != 0
+        if not chosen.any():
+            chosen[next(starting_sets(engine.pieces.gram, engine.limits), [])] = True
+        value, pause = np.inf, SPELL
+        while True:
+            tree.node.choice[:n] = np.where(chosen | engine.limits.required, self._root, OUT)
+            until = int(log["nodes"]) + 1
+            while log["nodes"] < until:
+                explore(engine.pieces, tree, pause, until, -1)
+                if log["effort"] >= pause:
+                    pause = int(log["effort"]) + SPELL
+                    yield True
+            before, value = value, log["bound"]
+            engine.offer(log["value"], tree.best)
+            log["cutoff"], log["unproven"], log["bound"], log["depth"] = np.inf, np.inf, 0.0, 0
+            tree.node.choice[:] = OPEN
+
+            duals = tree.qp.dual[: starts.size].reshape(starts.shape)
+            appeal = np.maximum(-duals * (ends > 0), duals * (starts < 0)).max(axis=1)
+            appeal[chosen] = 0.0
+            held = tree.node.weights != 0
+            wanted = np.argsort(-appeal)[: max((engine.rank - int(tree.qp.basis[-1])) // 8, 2)]
+            if appeal[wanted[0]] <= ZERO or value > before + ZERO:
+                break
+            # Let go of those at zero only while that leaves progress, or it could go in circles.
+            chosen = held if value < before and held.sum() >= engine.limits.min_assets else chosen
+            chosen[wanted[appeal[wanted] > ZERO]] = True
+        tree.node.choice[:n], self._warm = self._root, True
+
+    def attempt(self, nodes: int) -> bool:
+        """Work on at most `nodes` nodes, and return whether the proof is `complete`."""
+        while nodes and not self.finished:
+            nodes -= self.advance(nodes)
+        return self.complete
+
+    @property
+    def complete(self) -> bool:
+        """Whether it has shown that there is nothing left to find."""
+        return self.finished and bool(self.log["unproven"] >= self.log["cutoff"])
+
+    @property
+    def bound(self) -> float:
+        """No portfolio is below this."""
+        if not self._warm:
+            return 0.0
+        log = self.log
+        waiting = self._tree.saved.bound[STACK : STACK + log["depth"]]
+        opened = np.inf if self.finished else waiting.min(initial=log["bound"])
+        return max(float(min(opened, log["unproven"], log["cutoff"])), 0.0)
+
+
+class Ladder:
+    """Proofs that nothing lies below a target, for one higher target after another.
+
+    A depth-first search leaves its weakest node for last, so its own bound hardly moves. These
+    lesser proofs are much quicker, and the steps are chosen so that each takes a few times as long
+    as the one before.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._proof: Proof | None = None
+        self.bound, self._step, self._effort = 0.0, 0.1, 0
+
+    def advance(self, nodes: int) -> int:
+        """Work for one spell, on at most `nodes` nodes, and return their number."""
+        best = self._engine.best[0]
+        if self._proof is None:
+            target = self.bound + min(self._step * best, (best - self.bound) / 2)
+            self._proof = Proof(self._engine, target if best < np.inf else 0.0)
+        count = self._proof.advance(nodes)
+        self.bound = max(self.bound, self._proof.bound)
+        if self._proof.finished:
+            effort = max(int(self._proof.log["effort"]), SPELL)
+            if self._effort and effort > SPELL:
+                self._step *= min(max(np.log(3) / np.log(max(effort / self._effort, 1.1)), 0.3), 2)
+            self._proof, self._effort = None, effort
+        return count
+
+
+@cache
+def compile_kernels() -> None:
+    """Compile the kernels, or load them from disk, by solving a problem of two assets."""
+    engine = Engine(Problem([[0.1, 0.0]], [0.0]))
+    swaps = Swaps(engine, 0)
+    swaps.start()
+    swaps.advance(0)
+    Proof(engine).advance()

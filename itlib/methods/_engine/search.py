@@ -1,0 +1,98 @@
+"""A problem and its swap search, in short spells of work so that Ctrl-C and clocks are heard."""
+
+import numpy as np
+
+from itlib._arguments import Array
+from itlib._limits import SLACK
+from itlib.methods._engine import tabu
+from itlib.methods._engine.nodes import HELD
+from itlib.methods._engine.pieces import cut
+from itlib.methods._engine.tree import Tree, explore, plant
+from itlib.methods._start import starting_sets
+from itlib.problem import Problem
+
+SPELL = 30_000_000  # of effort: about a hundredth of a second
+ENDLESS = 2**62
+_WEIGHING = 20_000  # nodes for the signs and the large holdings of one set
+
+
+class Engine:
+    """One problem, and the best portfolio found for it. Values are in the pieces' own `unit`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.limits = problem._limits()
+        self.pieces, self.unit = cut(problem.gram, self.limits)
+        self.rank = problem.n_periods
+        self.best: tuple[float, Array] = np.inf, np.zeros(problem.n_assets)
+
+    def offer(self, value: float, weights: Array, assets: np.ndarray | None = None) -> None:
+        """Keep these weights, of all the assets or of those in the slots, if they are the best."""
+        if value < self.best[0]:
+            if assets is not None:
+                weights = np.bincount(assets + 1, weights, len(self.best[1]) + 1)[1:].astype(float)
+            self.best = float(value), weights.copy()  # in one step, which Ctrl-C cannot split
+
+    def weigh(self, assets: np.ndarray, slots: int = 0, nodes: int = _WEIGHING) -> Tree | None:
+        """Find and offer the best weights for exactly these assets. None if there are none."""
+        tree = plant(self.pieces, assets, max(slots, len(assets)), self.rank)
+        tree.node.choice[: len(assets)] = HELD
+        explore(self.pieces, tree, ENDLESS, nodes, -1)
+        self.offer(tree.log["value"][0], tree.best, tree.node.asset)
+        return tree if tree.log["value"][0] < np.inf else None
+
+    def weights(self) -> Array:
+        """The best weights, with those that are within rounding of a bound exactly on it."""
+        limits, weights = self.limits, self.best[1]
+        sizes = (limits.floor, self.pieces.threshold)
+        for level in (limits.previous, limits.lower, limits.upper, *sizes, *(-x for x in sizes)):
+            weights = np.where((np.abs(weights - level) < 2e-10) & (weights != 0), level, weights)
+        return weights
+
+
+class Swaps:
+    """A tabu search. It can `advance` once it has a start."""
+
+    def __init__(self, engine: Engine, seed: int) -> None:
+        self._engine, limits = engine, engine.limits
+        most = min(limits.max_assets, int(limits.allowed.sum()))
+        if not limits.rules.allow_short:
+            floors = np.sort(limits.floor[limits.allowed]).cumsum()
+            most = min(most, int(np.searchsorted(floors, 1 + 2 * SLACK, side="right")))
+        self._walk = tabu.new_walk(engine.pieces, limits, most + 1, seed)
+        self._tree: Tree | None = None
+        self.log = self._walk.log[0]
+
+    @property
+    def started(self) -> bool:
+        return self._tree is not None
+
+    def start(self) -> bool:
+        """Start from the first feasible set of a few that are tried, if there is one."""
+        sets = starting_sets(self._engine.pieces.gram, self._engine.limits)
+        return any(self._start_from(assets, 200) for assets in sets)
+
+    def start_from_solver(self, seconds: float) -> bool:
+        """Ask SCIP for a start. It raises `InfeasibleError` if it proves that there is none."""
+        from itlib.methods._formulation import feasible_set
+
+        assets = feasible_set(self._engine.limits, seconds)
+        return assets is not None and self._start_from(assets)
+
+    def start_from_best(self) -> bool:
+        """Start from the engine's best portfolio, if it has one."""
+        value, weights = self._engine.best
+        return value < np.inf and self._start_from(np.flatnonzero(weights))
+
+    def _start_from(self, assets: np.ndarray, nodes: int = _WEIGHING) -> bool:
+        slots = len(self._walk.weights)
+        self._tree = self._engine.weigh(assets, slots, nodes) if len(assets) < slots else None
+        return self.started
+
+    def advance(self, iterations: int) -> bool:
+        """Work for one spell. True if the search has had its `iterations` in all, or has ended."""
+        if self._tree is None:
+            return True
+        effort = int(self._tree.log["effort"][0]) + SPELL
+        ended = tabu.advance(self._engine.pieces, self._tree, self._walk, int(iterations), effort)
+        self._engine.offer(self.log["best"], self._walk.best)
+        return ended

@@ -1,0 +1,51 @@
+"""Small sets of assets that may be able to meet the constraints, for a search to start from."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from itlib._arguments import Array
+from itlib._limits import SLACK, Limits
+
+
+def starting_sets(gram: Array, limits: Limits) -> Iterator[np.ndarray]:
+    """Grow a set from what has to be held, and yield it whenever it is not plainly too small.
+
+    Each new asset is, of those that do most for the constraints, the best at equal weights.
+    """
+    chosen = limits.required.copy()
+    if limits.turnover < np.inf:
+        previous = np.abs(limits.previous) * (limits.allowed & ~chosen)
+        kept = np.argsort(-previous, kind="stable")[: limits.max_assets - chosen.sum()]
+        chosen[kept[previous[kept] > 0]] = True
+    errors = gram.diagonal() + 2 * gram[chosen].sum(axis=0)
+    while True:
+        count, missing = chosen.sum(), 1 - limits.upper[chosen].sum()
+        needed, room, fits = _standing(limits, chosen)
+        if count >= limits.min_assets and missing < SLACK and not needed.any():
+            yield np.flatnonzero(chosen)
+        candidates = limits.allowed & ~chosen & fits
+        if count == limits.max_assets or not candidates.any():
+            return
+        ample = room >= max(missing / (limits.max_assets - count), SLACK)
+        merit = np.where(candidates, 2 * needed + ample, -1)
+        asset = np.where(merit == merit.max(), errors, np.inf).argmin()
+        chosen[asset] = True
+        errors += 2 * gram[asset]
+
+
+def _standing(limits: Limits, chosen: np.ndarray) -> tuple[Array, Array, np.ndarray]:
+    """For each asset: its groups still short of their minimum, its room, and if its floor fits."""
+    floor = limits.floor * (limits.lower >= 0)
+    most, least = limits.upper.clip(max=2) * chosen, floor * chosen
+    needed, room = np.zeros(len(chosen)), limits.upper.clip(max=2)
+    fits = (floor <= 1 + SLACK - least.sum()) | limits.rules.allow_short
+    for _, members, low, high in limits.partitions:
+        capacity = members @ most
+        needed += (capacity < low - SLACK) @ members
+        room = np.minimum(room, np.where(members, (high - capacity)[:, None], np.inf).min(axis=0))
+        too_full = members & ((high - members @ least)[:, None] + SLACK < floor)
+        fits &= ~too_full.any(axis=0) | limits.rules.allow_short
+    if ucits := limits.rules.ucits:
+        room = np.minimum(room, ucits.cap - np.bincount(limits.issuer, most)[limits.issuer])
+    return needed, room, fits

@@ -1,0 +1,148 @@
+"""Branch and bound: the best portfolio with a proof, or a bound on how far from it we are."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from itlib._arguments import positive, whole
+from itlib._feasibility import proven_infeasible
+from itlib.errors import SolverError
+from itlib.problem import Problem, Solution
+
+_FIRST_SWAPS, _ALL_SWAPS = 100, 20_000  # of swap search: before the tree, and between its spells
+_HELP_AFTER = 10  # spells without any portfolio, before SCIP is asked for one
+_LADDER_AFTER = 20  # spells, in which an easy problem is finished
+_LADDER_SHARE = 5  # then one spell in this many raises the bound
+
+
+@dataclass(frozen=True, kw_only=True)
+class BranchAndBound:
+    """Find the portfolio with the lowest mean squared error, and prove that it is.
+
+    It honours every constraint. `SwapSearch` supplies the portfolio to beat. Each branch holds or
+    excludes one asset, or declares one issuer large or small, and is cut off when a quadratic
+    program shows that it cannot win. The last three places are filled by scoring every way to do
+    so. ``"optimal"`` means that no portfolio is better by more than a few parts in a billion.
+
+    Stopped by a limit, or by Ctrl-C, it returns its best portfolio as ``"feasible"``, with a valid
+    `lower_bound` and `gap`. To make that bound useful, a long search gives a fifth of its effort to
+    proving that nothing lies below a target, which it then raises. ``details["stopped"]`` is
+    ``"time_limit"``, ``"node_limit"``, ``"interrupt"``, ``"numerics"`` or None,
+    ``details["nodes"]`` counts the nodes, and ``pandas.DataFrame(details["history"])`` shows how
+    the objective and the bound moved.
+
+    The first call compiles the search, which takes some seconds, once.
+
+    Parameters
+    ----------
+    time_limit : float or None
+        In seconds, not counting compilation. It is checked between nodes, and with thousands of
+        assets one node can take seconds.
+    node_limit : int, optional
+        A limit that does not depend on the speed of the machine.
+    seed : int
+        For the swap search.
+
+    Examples
+    --------
+    >>> market = itlib.simulate(n_assets=40, n_periods=250, seed=0)
+    >>> best = itlib.track(market, itlib.Constraints(max_assets=8), itlib.BranchAndBound())
+    >>> best.status, best.gap
+    ('optimal', 0.0)
+    """
+
+    time_limit: float | None = 60.0
+    node_limit: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.time_limit is not None:
+            positive("time_limit", self.time_limit)
+        if self.node_limit is not None:
+            whole("node_limit", self.node_limit)
+        whole("seed", self.seed, 0)
+
+    def solve(self, problem: Problem) -> Solution:
+        """Return the best portfolio, or the best found within the limits."""
+        run = _Run(problem, self)
+        try:
+            stopped = run.search()
+        except KeyboardInterrupt:
+            if run.engine.best[0] == np.inf:
+                raise
+            stopped = "interrupt"
+        if run.engine.best[0] == np.inf:
+            if stopped is None:
+                raise proven_infeasible(run.engine.limits)
+            raise SolverError(
+                f"BranchAndBound was stopped by its {stopped} before it found a portfolio, though "
+                "one may exist; raise its limits or loosen the constraints."
+            )
+        weights = run.engine.weights()
+        run.note()
+        return Solution(
+            weights,
+            lower_bound=min(run.bound * run.engine.unit, problem.mse(weights)),
+            optimal=stopped is None,
+            details={"stopped": stopped, "nodes": run.nodes, "history": run.history},
+        )
+
+
+class _Run:
+    """Shares the time between the swap search, the proof, and the ladder of lesser proofs."""
+
+    def __init__(self, problem: Problem, method: BranchAndBound) -> None:
+        from itlib.methods._engine.proof import compile_kernels
+        from itlib.methods._engine.search import Engine
+
+        compile_kernels()
+        self._method, self._started = method, time.perf_counter()
+        self.engine = Engine(problem)
+        self.bound, self.nodes = 0.0, 0
+        self.history: list[dict[str, float]] = []
+
+    def search(self) -> str | None:
+        """Return why the search stopped, or None if it is complete."""
+        from itlib.methods._engine.proof import Ladder, Proof
+        from itlib.methods._engine.search import Swaps
+
+        swaps, proof, ladder = Swaps(self.engine, self._method.seed), Proof(self.engine), None
+        swapping = not self.engine.limits.all_can_be_held()
+        if swapping:
+            swaps.start()
+        while not swaps.advance(_FIRST_SWAPS) and self._seconds_left() > 0:
+            pass
+        self.note()
+        spell = 0
+        while True:
+            spell += 1
+            if spell == _LADDER_AFTER:
+                ladder = Ladder(self.engine)
+            at_work = ladder if ladder and spell % _LADDER_SHARE == 0 else proof
+            nodes_left = (self._method.node_limit or math.inf) - self.nodes
+            self.nodes += at_work.advance(int(min(nodes_left, 2**40)))
+            self.bound = max(self.bound, at_work.bound)
+            if proof.finished:
+                return None if proof.complete else "numerics"
+            if self.nodes == self._method.node_limit:
+                return "node_limit"
+            if self._seconds_left() <= 0:
+                return "time_limit"
+            if spell == _HELP_AFTER and self.engine.best[0] == np.inf:
+                swaps.start_from_solver(self._seconds_left() / 2)
+            if swapping and spell % 2 == 0 and (swaps.started or swaps.start_from_best()):
+                swapping = not swaps.advance(_ALL_SWAPS)
+            self.note(if_changed=True)
+
+    def note(self, if_changed: bool = False) -> None:
+        """Add the present state to the history."""
+        best, unit = self.engine.best[0], self.engine.unit
+        state = {"objective": best * unit, "lower_bound": min(self.bound, best) * unit}
+        if not (if_changed and state.items() <= self.history[-1].items()):
+            seconds = time.perf_counter() - self._started
+            self.history.append({"seconds": seconds, "nodes": self.nodes, **state})
+
+    def _seconds_left(self) -> float:
+        return (self._method.time_limit or math.inf) - (time.perf_counter() - self._started)

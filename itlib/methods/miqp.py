@@ -1,0 +1,126 @@
+"""The mixed-integer quadratic program, handed to a general solver."""
+
+import copy
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from itlib._arguments import Array, positive
+from itlib._feasibility import proven_infeasible
+from itlib.errors import SolverError
+from itlib.problem import Problem, Solution
+
+if TYPE_CHECKING:
+    from itlib.methods._engine.search import Engine
+
+_AGREEMENT = 1e-3  # between the solver's bound and the exact error of its set, for "optimal"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Miqp:
+    """Minimise the mean squared error with a binary variable for each asset, in cvxpy.
+
+    It honours every constraint. A solver meets constraints only to a tolerance, so its weights are
+    replaced by the exact ones for the assets that it chose. The result is ``"optimal"`` if the
+    solver says so and its bound agrees with that exact error to 0.1%. Otherwise it is the best
+    portfolio found, with the solver's `lower_bound` and the `gap`, and ``details["stopped"]`` is
+    ``"time_limit"``, ``"interrupt"``, ``"solver"`` or ``"numerics"``. `BranchAndBound` solves the
+    same problem, and is usually much faster.
+
+    The model needs a bound on each position. With short sales and no `max_weight`, one is derived
+    from the data. Where that fails, as with more assets than periods, positions are kept within ten
+    times the capital and nothing is claimed to be proven.
+
+    Parameters
+    ----------
+    time_limit : float or None
+        The solver's own seconds. Building the model comes on top.
+    solver : str
+        SCIP is installed with itlib. Any other installed cvxpy solver for such programs will do,
+        but only GUROBI and CPLEX can be given `time_limit` and asked for their bound.
+    options : dict
+        Passed on to cvxpy, such as ``{"verbose": True}``.
+
+    Examples
+    --------
+    >>> market = itlib.simulate(n_assets=10, n_periods=250, seed=0)
+    >>> itlib.track(market, itlib.Constraints(max_assets=3), itlib.Miqp()).status
+    'optimal'
+    """
+
+    time_limit: float | None = 60.0
+    solver: str = "SCIP"
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        if self.time_limit is not None:
+            positive("time_limit", self.time_limit)
+        if not isinstance(self.solver, str):
+            raise TypeError(f"solver must be a name, such as 'SCIP', not {self.solver!r}.")
+        if not isinstance(self.options, Mapping):
+            raise TypeError(f"options must be a dict for cvxpy's solve, not {self.options!r}.")
+
+    def solve(self, problem: Problem) -> Solution:
+        """Return the solver's best portfolio."""
+        from itlib.methods._engine.search import Engine
+
+        engine = Engine(problem)
+        started, seconds = time.perf_counter(), self.time_limit or math.inf
+        bound, stopped = self._attempt(engine, 1.0, seconds)
+        if stopped is None and bound == 1.0:  # it lies beyond the positions that were assumed
+            seconds -= time.perf_counter() - started
+            bound, stopped = self._attempt(engine, min(1.1 * engine.best[0], 1e6), seconds)
+        if bound == math.inf:
+            raise proven_infeasible(engine.limits)
+        value, weights = engine.best[0], engine.weights()
+        if value == math.inf:
+            if stopped == "interrupt":
+                raise KeyboardInterrupt
+            raise SolverError(
+                f"{self.solver} found no portfolio{' in time' * (stopped == 'time_limit')}, though "
+                "one may exist; raise time_limit, or use BranchAndBound or SwapSearch."
+            )
+        if stopped is None and value - bound > _AGREEMENT * max(value, 0.03 / problem.max_assets):
+            stopped = "numerics"
+        return Solution(
+            weights,
+            lower_bound=min(bound * engine.unit, problem.mse(weights)),
+            optimal=stopped is None,
+            details={"stopped": stopped},
+        )
+
+    def _attempt(self, engine: "Engine", level: float, seconds: float) -> tuple[float, str | None]:
+        """Offer the solver's answer to `engine`. Return a bound, and why the solver stopped.
+
+        Short positions are given room enough for any portfolio with an error of up to `level`.
+        """
+        import cvxpy as cp
+
+        from itlib.methods._formulation import WIDEST, Formulation
+        from itlib.methods._solvers import run
+
+        limits, gram = engine.limits, engine.pieces.gram
+        reach = _reach(gram, level) if limits.rules.allow_short else np.ones(len(gram))
+        model = Formulation(limits, reach.clip(max=WIDEST))
+        # The solver's tolerances are absolute, so the optimum should be near one.
+        scale = 3 * limits.max_assets
+        error = cp.quad_form(model.weights, cp.psd_wrap(scale * gram))
+        program = cp.Problem(cp.Minimize(error), model.rules)
+        options = copy.deepcopy(dict(self.options))
+        found, bound, stopped = run(program, self.solver.upper(), seconds, options)
+        if found:
+            engine.weigh(model.assets())
+        if (reach[model.narrowed] > WIDEST).any():
+            return 0.0, stopped
+        return min(bound / scale, level if model.narrowed.any() else math.inf), stopped
+
+
+def _reach(gram: Array, level: float) -> Array:
+    """A bound on each weight of any fully invested portfolio with ``w' gram w <= level``."""
+    # Those portfolios have w' (gram + 11') w <= level + 1, an ellipsoid.
+    values, vectors = np.linalg.eigh(gram + 1)
+    return np.sqrt((level + 1) * (vectors**2 / values.clip(min=1e-14)).sum(axis=1))

@@ -1,0 +1,146 @@
+import _thread
+import threading
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import itlib
+from itlib import BranchAndBound, Constraints, Ucits
+from itlib.methods._engine.proof import Ladder, Proof
+from itlib.methods._engine.search import Engine
+from tests.methods.small_problems import optimum, random_problem
+
+HARD = itlib.simulate(200, 250), Constraints(max_assets=25)
+
+
+def engine_for(market, rules, previous=None):
+    arrays = market.returns, market.benchmark
+    return Engine(itlib.Problem(*arrays, rules, assets=market.assets, previous=previous))
+
+
+@pytest.mark.data("hang_seng", "dax100", "ftse100", "sp100")
+@pytest.mark.parametrize(
+    ("name", "stop", "rules", "mse"),
+    [
+        ("hang_seng", 145, Constraints(max_assets=5), 4.13488e-05),
+        ("hang_seng", 145, Constraints(max_assets=10), 1.34621e-05),
+        ("hang_seng", 145, Constraints(max_assets=15), 7.75480e-06),
+        ("hang_seng", 200, Constraints(max_assets=20, min_weight=0.01, ucits=Ucits()), 7.33097e-06),
+        ("dax100", 145, Constraints(max_assets=5), 2.211424e-05),
+        ("ftse100", 145, Constraints(max_assets=5), 6.416573e-05),
+        ("sp100", 145, Constraints(max_assets=5), 4.497193e-05),
+    ],
+)
+def test_it_proves_the_known_optima(name, stop, rules, mse):
+    found = itlib.track(itlib.load(name)[:stop], rules, BranchAndBound(time_limit=None))
+    assert (found.status, found.gap, found.details["stopped"]) == ("optimal", 0, None)
+    assert found.mse == pytest.approx(mse, rel=1e-5)
+
+
+def test_the_tree_needs_no_start():
+    """Swap search solves most small problems by itself, and could hide a branch wrongly cut."""
+    for seed in range(600):
+        if optimum(seed) < np.inf:
+            engine = engine_for(*random_problem(seed))
+            assert Proof(engine).attempt(10**6), seed
+            value = engine.best[0] * engine.unit
+            assert value == pytest.approx(optimum(seed), rel=1e-6, abs=1e-11), seed
+
+
+def best_of_all_sets(gram, size, short):
+    """Try every set at once. A long-only optimum is the free optimum of the assets it holds."""
+    best = np.inf
+    for count in [size] if short else range(1, size + 1):
+        sets = np.array(list(combinations(range(len(gram)), count)))
+        u = np.linalg.solve(gram[sets[:, :, None], sets[:, None, :]], np.ones(count))
+        best = min(best, (1 / u.sum(axis=1))[short | (u >= 0).all(axis=1)].min(initial=np.inf))
+    return best
+
+
+@pytest.mark.parametrize("short", [False, True])
+def test_the_scan_and_the_perspective_bound_never_cut_off_the_best_set(short):
+    """With a cutoff only just above the optimum, they are as eager to prune as they can be."""
+    saved = []
+    for seed in range(40):
+        market, size = itlib.simulate(17, [14, 30, 200][seed % 3], seed=seed), 3 + seed % 5
+        if seed % 2:  # an index that is outside its assets' reach, so that signs matter
+            market = itlib.Market(market.returns, 2 * market.benchmark - market.returns["S01"])
+        rules, nodes = Constraints(max_assets=size, allow_short=short), []
+        for gate in (0.0, np.inf):
+            engine = engine_for(market, rules)
+            best = best_of_all_sets(engine.pieces.gram, size, short)
+            proof = Proof(engine, best * (1 + 1e-6))
+            proof._bench.gate[:] = gate
+            assert proof.attempt(10**7)
+            assert engine.best[0] == pytest.approx(best, rel=1e-7), seed
+            nodes.append(proof.log["nodes"])
+        saved.append(nodes[1] - nodes[0])
+    assert sum(saved) > 0
+
+
+@pytest.mark.parametrize(
+    "rules", [Constraints(max_assets=8), Constraints(max_assets=18, min_weight=0.02, ucits=Ucits())]
+)
+def test_the_bound_is_valid_wherever_it_stops(rules):
+    market = itlib.simulate(32, 100, seed=1)
+    best = itlib.track(market, rules, BranchAndBound(time_limit=None))
+    limits = np.geomspace(1, best.details["nodes"] - 1, 12).astype(int)
+    for limit in limits:
+        cut = itlib.track(market, rules, BranchAndBound(node_limit=limit))
+        assert (cut.status, cut.details["stopped"]) == ("feasible", "node_limit")
+        assert cut.details["nodes"] == limit
+        assert 0 < cut.lower_bound <= best.mse <= cut.mse * (1 + 1e-9)
+        assert cut.gap == pytest.approx(1 - cut.lower_bound / cut.mse)
+
+
+def test_the_ladder_climbs_towards_the_optimum_and_never_passes_it():
+    market, rules = itlib.simulate(30, 100), Constraints(max_assets=6)
+    best = itlib.track(market, rules, BranchAndBound()).mse
+    engine = engine_for(market, rules)
+    engine.weigh(np.arange(6))
+    ladder, bounds = Ladder(engine), []
+    assert engine.best[0] * engine.unit > 1.5 * best
+    for _ in range(400):
+        ladder.advance(50)
+        bounds.append(ladder.bound * engine.unit)
+    assert bounds == sorted(bounds)
+    assert 0.95 * best < bounds[-1] <= best
+
+
+def test_a_time_limit_ends_a_hopeless_proof():
+    found = itlib.track(*HARD, BranchAndBound(time_limit=0.5))
+    assert (found.status, found.details["stopped"]) == ("feasible", "time_limit")
+    history = pd.DataFrame(found.details["history"])
+    assert history["objective"].is_monotonic_decreasing
+    assert history["lower_bound"].is_monotonic_increasing
+    assert history["objective"].iloc[-1] == pytest.approx(found.mse)
+    assert f"gap {found.gap:.1%}" in repr(found)
+
+
+@pytest.fixture
+def ctrl_c(monkeypatch):
+    """Interrupt from another thread, once the proof is under way."""
+    advance, timer = Proof.advance, threading.Timer(0.05, _thread.interrupt_main)
+
+    def watched(self, *arguments):
+        if self.log["nodes"] > 30 and timer.ident is None:
+            timer.start()
+        return advance(self, *arguments)
+
+    monkeypatch.setattr(Proof, "advance", watched)
+    yield
+    timer.cancel()
+
+
+def test_ctrl_c_returns_the_best_portfolio_and_a_valid_bound(ctrl_c):
+    found = itlib.track(*HARD, BranchAndBound())
+    assert (found.status, found.details["stopped"]) == ("feasible", "interrupt")
+    relaxed = itlib.track(HARD[0], None, itlib.Weighting())
+    assert relaxed.mse * (1 - 1e-4) <= found.lower_bound < found.mse
+
+
+def test_ctrl_c_still_stops_a_backtest(ctrl_c):
+    with pytest.raises(KeyboardInterrupt):
+        itlib.backtest(*HARD, BranchAndBound(), window=230, hold=10)

@@ -1,0 +1,99 @@
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import itlib
+from benchmarks import reference
+from itlib import Constraints, Groups, SwapSearch, Ucits
+
+OR_LIBRARY = ("hang_seng", "dax100", "ftse100", "sp100", "nikkei225", "sp500")
+
+
+@pytest.mark.data(*OR_LIBRARY)
+@pytest.mark.parametrize(
+    "row",
+    list(reference.read("best_known").itertuples()),
+    ids=lambda row: f"{row.dataset}-{row.max_assets}",
+)
+def test_it_matches_the_best_known_values(row):
+    rules = Constraints(max_assets=row.max_assets, min_weight=row.min_weight)
+    found = itlib.track(itlib.load(row.dataset)[row.start : row.stop], rules, SwapSearch())
+    assert found.mse <= row.mse * (1 + 1e-5)
+
+
+@pytest.mark.data(*OR_LIBRARY, "sp500_2010")
+def test_it_beats_the_r_package_on_every_row():
+    ratios = []
+    for row in reference.read("peer_in_sample").itertuples():
+        rules = Constraints(max_assets=row.assets_held, max_weight=row.max_weight)
+        found = itlib.track(itlib.load(row.dataset)[row.start : row.stop], rules, SwapSearch())
+        ratios.append(np.sqrt(found.mse / row.mse))
+    assert max(ratios) <= 1
+    assert np.exp(np.log(ratios).mean()) <= 0.86
+
+
+@pytest.mark.data("hang_seng")
+def test_it_finds_the_proven_ucits_optimum():
+    rules = Constraints(max_assets=20, min_weight=0.01, ucits=Ucits())
+    found = itlib.track(itlib.load("hang_seng")[:200], rules, SwapSearch())
+    assert found.mse == pytest.approx(7.33097e-06, rel=1e-5)
+
+
+@pytest.mark.parametrize("short", [False, True])
+def test_it_starts_from_the_greedy_portfolio(short):
+    market, rules = itlib.simulate(60, 200), Constraints(max_assets=15, allow_short=short)
+    start = itlib.track(market, rules, SwapSearch(iterations=0))
+    pd.testing.assert_series_equal(
+        start.weights, itlib.track(market, rules, itlib.Greedy()).weights
+    )
+
+
+def test_no_single_swap_improves_the_result():
+    market, rules = itlib.simulate(25, 40, seed=3), Constraints(max_assets=6, max_weight=0.25)
+    found = itlib.track(market, rules, SwapSearch(iterations=20))
+    assert found.details["best_iteration"] < 20
+    held = found.weights.index
+    for old, new in product(held, market.assets.difference(held)):
+        neighbour = market.select([*held.drop(old), new])
+        assert itlib.track(neighbour, rules, itlib.Weighting()).mse >= found.mse * (1 - 1e-7)
+
+
+def test_a_larger_budget_continues_the_same_search_and_the_seed_decides_it():
+    market, rules = itlib.simulate(200, 80), Constraints(max_assets=20)
+    long = itlib.track(market, rules, SwapSearch(iterations=3000))
+    at = long.details["best_iteration"]
+    assert at > 20
+    assert itlib.track(market, rules, SwapSearch(iterations=at)).weights.equals(long.weights)
+    assert itlib.track(market, rules, SwapSearch(iterations=at - 1)).mse > long.mse
+    other = itlib.track(market, rules, SwapSearch(iterations=3000, seed=1))
+    assert other.details["best_iteration"] != at
+
+
+def test_it_stops_with_a_proof_when_the_limit_does_not_bind():
+    market = itlib.simulate(60, 100)
+    market = itlib.Market(market.returns, 3 * market.benchmark)
+    found = itlib.track(market, Constraints(max_assets=40), SwapSearch())
+    assert (found.status, found.details["iterations"]) == ("optimal", 0)
+    assert found.mse == pytest.approx(itlib.track(market, None, itlib.Weighting()).mse)
+
+
+def test_it_keeps_moving_when_few_moves_are_feasible():
+    market = itlib.simulate(60, 100, n_sectors=6)
+    rules = Constraints(max_assets=6, groups=Groups(market.sectors, min_weight=0.16))
+    best = itlib.track(market, rules, itlib.BranchAndBound())
+    assert best.status == "optimal"
+    assert itlib.track(market, rules, SwapSearch(iterations=0)).mse > 1.01 * best.mse
+    assert itlib.track(market, rules, SwapSearch(iterations=500)).mse == pytest.approx(best.mse)
+
+
+def test_finding_nothing_is_not_called_infeasible(monkeypatch):
+    from itlib.methods import swap_search
+    from itlib.methods._engine.search import Swaps
+
+    monkeypatch.setattr(Swaps, "start", lambda self: False)
+    monkeypatch.setattr(Swaps, "start_from_solver", lambda self, seconds: False)
+    monkeypatch.setattr(swap_search, "_NODES", 1)
+    with pytest.raises(itlib.SolverError, match="though one may exist"):
+        itlib.track(itlib.simulate(30, 50), Constraints(max_assets=5), SwapSearch())
