@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from itlib._arguments import fraction, label, listing
+from itlib._arguments import fraction, label, listing, number
 
 
 class ByName(Mapping[Hashable, Any]):
@@ -59,7 +59,8 @@ def shares(name: str, value: Any, least: float = 0.0, most: float = 1.0) -> floa
         return plain(value)
     values = ByName(name, value)
     for key, share in values.items():
-        fraction(f"{name} for {label(key)}", share, most, least)
+        hint = f"Write percentages as fractions, 0.05 for 5%, and clip larger bounds at {most:g}."
+        number(f"{name} for {label(key)}", share, least, most, hint)
     return values
 
 

@@ -1,11 +1,12 @@
 """Explains constraints that no portfolio can meet, before any method wastes time on them.
 
 Each test here is a proof. They are also complete for long-only portfolios with one floor, one cap,
-a limit on assets and the ucits rule: what passes them can be met. Other conflicts are left to the
-solvers to prove.
+a limit on assets and a ucits rule without issuers: what passes them can be met. Other conflicts
+are left to the solvers to prove.
 """
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 
@@ -113,18 +114,17 @@ def _capacity(limits: Limits, count: int) -> float:
         return float(count * cap)
     most_large = int(ucits.large_total / max(ucits.threshold, limits.floor.min()) + SLACK)
     shared = limits.issuer.max() + 1 < len(limits.issuer)  # then a holding can pass an asset's cap
-    return max(
-        min(large * (ucits.cap if shared else cap), ucits.large_total)
-        + (count - large) * ucits.threshold
-        for large in range(min(count, most_large) + 1)
-    )
+    large = np.arange(min(count, most_large) + 1)
+    in_large = (large * (ucits.cap if shared else cap)).clip(max=ucits.large_total)
+    return float((in_large + (count - large) * ucits.threshold).max())
 
 
 def _check_capacity(limits: Limits) -> None:
     rules, floor, caps = limits.rules, limits.floor.min(), _caps_in_words(limits)
     needed = fewest_assets(limits.cap.max())
-    while _capacity(limits, needed) < 1 - SLACK:
-        needed += 1
+    if rules.ucits:
+        counts = range(max(needed, fewest_assets(rules.ucits.threshold)) + 1)
+        needed = bisect_left(counts, 1 - SLACK, needed, key=lambda count: _capacity(limits, count))
     if needed * floor > 1 + SLACK and not rules.allow_short:
         raise InfeasibleError(
             f"the weights cannot sum to one: with {caps} it takes {needed} assets, and "

@@ -12,6 +12,7 @@ from itlib.constraints import Constraints, Groups
 from itlib.errors import DataError
 
 TOKEN = 1e-4  # the least weight of an asset that is held in order to be counted
+_SPECK = 1e-7  # a floor below this would be lost in the solvers' tolerances
 SLACK = 1e-9  # lets ten weights of 0.1 count as fully invested
 
 
@@ -34,16 +35,14 @@ class Limits:
 
     def __init__(self, rules: Constraints, assets: pd.Index, previous: Array | None) -> None:
         self.rules, self.assets, n = rules, assets, len(assets)
-        self.min_assets = max(rules.min_assets or 1, 1)
-        self.max_assets = min(rules.max_assets or n, n)
+        self.min_assets = int(rules.min_assets or 1)
+        self.max_assets = min(int(rules.max_assets or n), n)
         self.must_hold = self._listed("must_hold", rules.must_hold)
         self.must_not_hold = self._listed("must_not_hold", rules.must_not_hold)
         self.floor = self._each("min_weight", 0.0)
-        counted = self.must_hold | (self.min_assets > 1)
-        self.floor[counted & (self.floor == 0)] = TOKEN
-
         self.cap = self._each("max_weight", math.inf)
         self.cap.clip(max=rules.ucits.cap if rules.ucits else math.inf, out=self.cap)
+        self._give_tokens(previous)
         self.upper = np.where(self.must_not_hold, 0.0, self.cap)
         self.lower = -self.upper if rules.allow_short else np.zeros(n)
         trade = self._each("max_trade", math.inf)
@@ -68,6 +67,14 @@ class Limits:
         """Whether there is no set of assets to choose, as none has to be kept at zero."""
         floors = self.floor[self.allowed & (~self.required | self.rules.allow_short)]
         return self.allowed.sum() <= self.max_assets and not floors.any()
+
+    def _give_tokens(self, previous: Array | None) -> None:
+        """Give a floor to the assets that count by being held, but none that is out of reach."""
+        token = np.minimum(TOKEN, self.cap)
+        if previous is not None:
+            token = np.where(previous != 0, np.minimum(token, np.abs(previous)), token)
+        floor = np.where(self.floor > 0, self.floor, token).clip(min=_SPECK)
+        self.floor = np.where(self.must_hold | (self.min_assets > 1), floor, self.floor)
 
     def _listed(self, name: str, names: Collection[Hashable]) -> np.ndarray:
         if not names:

@@ -2,19 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from itlib._arguments import Array, listing
+from itlib._arguments import Array, instance, listing
 from itlib.constraints import Constraints, Groups, Ucits
+from itlib.errors import DataError
 
+_ROUNDING = 1e-3  # previous weights this close to summing to one were rounded, not left in cash
 _TOLERANCE = 1e-8
 _Weights: TypeAlias = Mapping[Any, float]
 
 
-def violations(weights: Any, constraints: Constraints, previous: Any = None) -> list[str]:
+def violations(weights: Any, constraints: Constraints | None, previous: Any = None) -> list[str]:
     """List, in words, the constraints that a portfolio breaks. An empty list means none.
 
     Any weight that is not exactly zero counts as held. Limits may be missed by 1e-8.
@@ -26,20 +29,48 @@ def violations(weights: Any, constraints: Constraints, previous: Any = None) -> 
     constraints : Constraints
     previous : Portfolio, Series or array, optional
         What turnover is measured from. Series are matched by name, and an asset missing from one
-        has weight zero there.
+        has weight zero there. As in `track`, a sum within 0.001 of one is rescaled to one.
 
     Examples
     --------
     >>> itlib.violations({"A": 0.7, "B": 0.3}, itlib.Constraints(max_weight=0.6))
     ['max_weight=0.6 is exceeded by A (70%)']
     """
-    new = pd.Series(getattr(weights, "weights", weights), dtype=float)
-    if previous is None:
-        return _violations(new.to_numpy(), constraints, None, new.index)
-    old = pd.Series(getattr(previous, "weights", previous), dtype=float)
-    names = new.index.union(old.index, sort=False)
-    new, old = (series.reindex(names, fill_value=0.0) for series in (new, old))
-    return _violations(new.to_numpy(), constraints, old.to_numpy(), names)
+    rules = Constraints() if constraints is None else constraints
+    instance("constraints", rules, Constraints, "itlib.Constraints(max_assets=20)")
+    new, old = (
+        _series("weights", weights),
+        _series("previous", {} if previous is None else previous),
+    )
+    names = [*new.index, *old.index, *_names(rules)]
+    unnamed = any(isinstance(x, list | tuple | np.ndarray) for x in (weights, previous))
+    if unnamed and (named := listing(x for x in names if not isinstance(x, Integral))):
+        raise DataError(
+            f"an array cannot be matched with names such as {named}; pass "
+            "pandas.Series(values, market.assets)."
+        )
+    if (old == 0).all():
+        return _violations(new.to_numpy(), rules, None, new.index)
+    if abs(old.sum() - 1) <= _ROUNDING:
+        old = old / old.sum()
+    assets = new.index.union(old.index, sort=False)
+    new, old = (series.reindex(assets, fill_value=0.0) for series in (new, old))
+    return _violations(new.to_numpy(), rules, old.to_numpy(), assets)
+
+
+def _series(name: str, weights: Any) -> pd.Series:
+    series = pd.Series(getattr(weights, "weights", weights), dtype=float)
+    if twice := listing(series.index[series.index.duplicated()]):
+        raise DataError(f"{name} lists {twice} more than once; keep one weight for each.")
+    return series
+
+
+def _names(rules: Constraints) -> Iterator[Any]:
+    """Every asset that the rules name."""
+    tables = [rules.min_weight, rules.max_weight, rules.max_trade, rules.must_hold]
+    tables += [rules.must_not_hold, rules.ucits.issuers if rules.ucits else None]
+    for table in (*tables, *(groups.labels for groups in rules._groups)):
+        yield from table if isinstance(table, Iterable) else ()
 
 
 def _violations(w: Array, rules: Constraints, previous: Array | None, names: pd.Index) -> list[str]:

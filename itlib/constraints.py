@@ -26,7 +26,7 @@ class Ucits:
     issuers : dict or Series, optional
         Each asset's issuer. The assets of one issuer, such as two classes of share, make one
         holding; a short position adds to it and does not offset it. An asset that is not listed
-        is its own issuer.
+        is its own issuer. Names that the market lacks are passed over, so check their spelling.
 
     Examples
     --------
@@ -77,7 +77,8 @@ class Groups:
     Parameters
     ----------
     labels : dict or Series
-        Each asset's group, such as ``market.sectors``. An asset that is not listed is in none.
+        Each asset's group, such as ``market.sectors``. An asset that is not listed is in none,
+        and names that the market lacks are passed over.
     min_weight, max_weight : float, or dict or Series by group, optional
         One bound for every group in `labels`, or bounds for some of them. Unlike an asset's, a
         group's minimum is not met by holding nothing.
@@ -131,8 +132,8 @@ class Constraints:
         The fewest and the most assets that may be held.
     min_weight : float, dict or Series, optional
         For held assets only: a weight is zero, or at least this. Any speck of an asset would
-        satisfy `min_assets` or `must_hold`, so under those rules the methods take a missing
-        minimum to be 0.0001.
+        satisfy `min_assets` or `must_hold`, so under those rules the methods take a missing or
+        zero minimum to be 0.0001, or the asset's cap or present holding if that is less.
     max_weight : float, dict or Series, optional
     ucits : Ucits, optional
     groups : Groups, or a list of them, optional

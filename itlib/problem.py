@@ -82,7 +82,7 @@ class Problem:
     @property
     def max_assets(self) -> int:
         """The most assets that can be held, `K`: the limit, or `n` if that is less."""
-        return min(self.constraints.max_assets or self.n_assets, self.n_assets)
+        return min(int(self.constraints.max_assets or self.n_assets), self.n_assets)
 
     @cached_property
     def active_returns(self) -> Array:

@@ -12,7 +12,7 @@ import pandas as pd
 from itlib._arguments import Array, choice, instance, listing, whole
 from itlib._feasibility import require_feasible
 from itlib._limits import Limits
-from itlib.checker import _violations
+from itlib.checker import _ROUNDING, _violations
 from itlib.constraints import Constraints
 from itlib.errors import DataError, InfeasibleError, SolverError, _TooManyAssetsError
 from itlib.market import Market
@@ -20,8 +20,6 @@ from itlib.methods.greedy import Greedy
 from itlib.methods.swap_search import SwapSearch
 from itlib.portfolio import Portfolio, PortfolioPath
 from itlib.problem import Method, Problem, Solution
-
-_ROUNDING = 1e-3  # previous weights this close to summing to one were rounded, not left in cash
 
 
 def track(
@@ -160,6 +158,8 @@ def _previous(previous: Any, market: Market) -> Array | None:
     if bad := listing(weights.index[~np.isfinite(weights) | weights.index.duplicated()]):
         raise DataError(f"previous needs exactly one finite weight for {bad}; correct it.")
     weights = weights[weights != 0]
+    if weights.empty:  # all in cash, as at the first purchase
+        return None
     if unknown := listing(weights.index.difference(market.assets)):
         raise DataError(f"previous holds {unknown}, which {market.name} lacks; add their returns.")
     total = weights.sum()

@@ -102,6 +102,26 @@ def test_a_trade_limit_counts_purchases_and_outright_sales():
     assert itlib.violations(new, Constraints(max_trade=0.0)) == []
 
 
+def test_the_checker_does_not_pass_what_it_cannot_match():
+    named = pd.Series({"A": 0.5, "B": 0.5})
+    for arguments in (
+        (named.to_numpy(), Constraints(must_not_hold="A")),
+        ([0.5, 0.5], Constraints(groups=Groups({"A": 1}, max_weight=0.1))),
+        (named, Constraints(max_turnover=0.1), named.to_numpy()),
+    ):
+        with pytest.raises(itlib.DataError, match="cannot be matched with names such as A"):
+            itlib.violations(*arguments)
+    with pytest.raises(itlib.DataError, match="lists A more than once"):
+        itlib.violations(pd.Series([0.5, 0.5], ["A", "A"]), None)
+
+
+@pytest.mark.parametrize("each", [0.09995, 0.10002, 0.0])
+def test_the_checker_reads_previous_weights_as_track_does(each):
+    market, rules = itlib.simulate(10, 50), Constraints(max_turnover=0.1)
+    previous = pd.Series(each, market.assets)
+    assert itlib.violations(itlib.track(market, rules, previous=previous), rules, previous) == []
+
+
 def test_constraints_are_values_that_later_edits_cannot_change():
     caps = pd.Series({"A": 0.1}, dtype="float32")
     rules = Constraints(max_weight=caps, must_hold="A", groups=Groups({"A": 1}, max_weight=0.5))

@@ -14,11 +14,9 @@ WIDEST = 10.0  # assumed for a position that nothing bounds; more would upset a 
 
 
 def feasible_set(limits: Limits, seconds: float) -> np.ndarray | None:
-    """Ask SCIP for any set of assets that can meet the constraints. None if it cannot tell."""
+    """Ask HiGHS for any set of assets that can meet the constraints. None if it cannot tell."""
     model = Formulation(limits, WIDEST)
-    outcome = run(cp.Problem(cp.Minimize(0), model.rules), "SCIP", seconds)
-    if outcome.stopped == "interrupt":
-        raise KeyboardInterrupt
+    outcome = run(cp.Problem(cp.Minimize(0), model.rules), "SCIPY", seconds)
     if outcome.bound == np.inf and not model.narrowed.any():
         raise proven_infeasible(limits)
     return model.assets() if outcome.found else None

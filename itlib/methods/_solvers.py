@@ -36,6 +36,11 @@ _DIALECTS = {
             raw["model"].getStatus()
         ),
     ),
+    "SCIPY": _Dialect(  # which is HiGHS, for linear programs only
+        lambda seconds: {"scipy_options": {"time_limit": seconds}},
+        lambda raw: 0.0,
+        lambda raw: None,
+    ),
     "GUROBI": _Dialect(
         lambda seconds: {"TimeLimit": seconds, "MIPGap": 0.0},
         lambda raw: raw["model"].ObjBound,
@@ -55,7 +60,7 @@ def run(
     program: cp.Problem, solver: str, seconds: float, options: dict[str, Any] | None = None
 ) -> Outcome:
     """Solve `program`, whose objective is never negative and has no constant term."""
-    if solver != "SCIP" and solver not in (installed := cp.installed_solvers()):
+    if solver not in ("SCIP", "SCIPY") and solver not in (installed := cp.installed_solvers()):
         raise UnsupportedError(
             f"cvxpy has no solver {solver} installed; install it, or choose from "
             f"{', '.join(installed)}. Of the free ones, SCIP solves this kind of problem."
@@ -70,7 +75,7 @@ def run(
     dialect = _DIALECTS.get(solver)
     if dialect is None and seconds < math.inf:
         raise UnsupportedError(
-            f"Miqp can set a time limit for {', '.join(_DIALECTS)}, but not for {solver}; pass "
+            f"Miqp can set a time limit for SCIP, GUROBI and CPLEX, but not for {solver}; pass "
             "time_limit=None, and put that solver's own limit in options."
         )
     settings = dialect.options(min(max(seconds, 1e-3), 1e9)) if dialect else {}

@@ -9,23 +9,27 @@ from itlib._limits import SLACK, Limits
 
 
 def starting_sets(gram: Array, limits: Limits) -> Iterator[np.ndarray]:
-    """Grow a set from what has to be held, and yield it whenever it is not plainly too small.
+    """Grow a set from what has to be held, and yield it once it is not plainly too small.
 
     Each new asset is, of those that do most for the constraints, the best at equal weights.
     """
     chosen = limits.required.copy()
     if limits.turnover < np.inf:
         previous = np.abs(limits.previous) * (limits.allowed & ~chosen)
+        previous[previous < limits.floor / 2] = 0.0  # cheaper to sell than to top up
         kept = np.argsort(-previous, kind="stable")[: limits.max_assets - chosen.sum()]
         chosen[kept[previous[kept] > 0]] = True
-    errors = gram.diagonal() + 2 * gram[chosen].sum(axis=0)
+    errors, tries = gram.diagonal() + 2 * gram[chosen].sum(axis=0), 0
     while True:
         count, missing = chosen.sum(), 1 - limits.upper[chosen].sum()
         needed, room, fits = _standing(limits, chosen)
-        if count >= limits.min_assets and missing < SLACK and not needed.any():
-            yield np.flatnonzero(chosen)
         candidates = limits.allowed & ~chosen & fits
-        if count == limits.max_assets or not candidates.any():
+        last = count == limits.max_assets or not candidates.any()
+        if count >= limits.min_assets and missing < SLACK and not needed.any():
+            tries += 1
+            if last or tries <= 8 or tries.bit_count() == 1:  # then ever more seldom
+                yield np.flatnonzero(chosen)
+        if last:
             return
         ample = room >= max(missing / (limits.max_assets - count), SLACK)
         merit = np.where(candidates, 2 * needed + ample, -1)

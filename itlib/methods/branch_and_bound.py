@@ -12,7 +12,7 @@ from itlib.errors import SolverError
 from itlib.problem import Problem, Solution
 
 _FIRST_SWAPS, _ALL_SWAPS = 100, 20_000  # of swap search: before the tree, and between its spells
-_HELP_AFTER = 10  # spells without any portfolio, before SCIP is asked for one
+_HELP_AFTER = 10  # spells without any portfolio, before HiGHS is asked for one
 _LADDER_AFTER = 20  # spells, in which an easy problem is finished
 _LADDER_SHARE = 5  # then one spell in this many raises the bound
 
@@ -24,7 +24,8 @@ class BranchAndBound:
     It honours every constraint. `SwapSearch` supplies the portfolio to beat. Each branch holds or
     excludes one asset, or declares one issuer large or small, and is cut off when a quadratic
     program shows that it cannot win. The last three places are filled by scoring every way to do
-    so. ``"optimal"`` means that no portfolio is better by more than a few parts in a billion.
+    so. ``"optimal"`` means that no portfolio is better by more than rounding: a billionth of its
+    error, plus about 1e-10 of a typical asset's.
 
     Stopped by a limit, or by Ctrl-C, it returns its best portfolio as ``"feasible"``, with a valid
     `lower_bound` and `gap`. To make that bound useful, a long search gives a fifth of its effort to
@@ -41,7 +42,8 @@ class BranchAndBound:
         In seconds, not counting compilation. It is checked between nodes, and with thousands of
         assets one node can take seconds.
     node_limit : int, optional
-        A limit that does not depend on the speed of the machine.
+        A limit that does not depend on the speed of the machine. If no portfolio is found early
+        on, the solver HiGHS also gets up to a minute of `time_limit` to find one.
     seed : int
         For the swap search.
 
@@ -111,7 +113,7 @@ class _Run:
         swaps, proof, ladder = Swaps(self.engine, self._method.seed), Proof(self.engine), None
         swapping = not self.engine.limits.all_can_be_held()
         if swapping:
-            swaps.start()
+            swaps.start(lambda: self._seconds_left() > 0)
         while not swaps.advance(_FIRST_SWAPS) and self._seconds_left() > 0:
             pass
         self.note()
@@ -131,7 +133,7 @@ class _Run:
             if self._seconds_left() <= 0:
                 return "time_limit"
             if spell == _HELP_AFTER and self.engine.best[0] == np.inf:
-                swaps.start_from_solver(self._seconds_left() / 2)
+                swaps.start_from_solver(min(self._seconds_left() / 2, 60))
             if swapping and spell % 2 == 0 and (swaps.started or swaps.start_from_best()):
                 swapping = not swaps.advance(_ALL_SWAPS)
             self.note(if_changed=True)

@@ -41,7 +41,8 @@ class Miqp:
         The solver's own seconds. Building the model comes on top.
     solver : str
         SCIP is installed with itlib. Any other installed cvxpy solver for such programs will do,
-        but only GUROBI and CPLEX can be given `time_limit` and asked for their bound.
+        but only GUROBI and CPLEX can be given `time_limit` and asked for their bound. The others
+        are taken at their word, within their own tolerances.
     options : dict
         Passed on to cvxpy, such as ``{"verbose": True}``.
 
@@ -70,10 +71,13 @@ class Miqp:
 
         engine = Engine(problem)
         started, seconds = time.perf_counter(), self.time_limit or math.inf
-        bound, stopped = self._attempt(engine, 1.0, seconds)
-        if stopped is None and bound == 1.0:  # it lies beyond the positions that were assumed
+        bound, stopped = self._attempt(engine, 1.0, 1 / (3 * problem.max_assets), seconds)
+        if stopped is None and not _agree(value := engine.best[0], bound):
+            # The optimum lies beyond the positions assumed, or is too small for the tolerances.
             seconds -= time.perf_counter() - started
-            bound, stopped = self._attempt(engine, min(1.1 * engine.best[0], 1e6), seconds)
+            level = min(max(1.1 * value, 1.0), 1e6)
+            again, stopped = self._attempt(engine, level, min(max(value, 1e-8), 1.0), seconds)
+            bound = again if stopped is None else max(bound, again)
         if bound == math.inf:
             raise proven_infeasible(engine.limits)
         value, weights = engine.best[0], engine.weights()
@@ -84,7 +88,7 @@ class Miqp:
                 f"{self.solver} found no portfolio{' in time' * (stopped == 'time_limit')}, though "
                 "one may exist; raise time_limit, or use BranchAndBound or SwapSearch."
             )
-        if stopped is None and value - bound > _AGREEMENT * max(value, 0.03 / problem.max_assets):
+        if stopped is None and not _agree(value, bound):
             stopped = "numerics"
         return Solution(
             weights,
@@ -93,10 +97,13 @@ class Miqp:
             details={"stopped": stopped},
         )
 
-    def _attempt(self, engine: "Engine", level: float, seconds: float) -> tuple[float, str | None]:
+    def _attempt(
+        self, engine: "Engine", level: float, guess: float, seconds: float
+    ) -> tuple[float, str | None]:
         """Offer the solver's answer to `engine`. Return a bound, and why the solver stopped.
 
         Short positions are given room enough for any portfolio with an error of up to `level`.
+        The solver's tolerances are absolute, so the error is divided by a `guess` at the optimum.
         """
         import cvxpy as cp
 
@@ -106,9 +113,7 @@ class Miqp:
         limits, gram = engine.limits, engine.pieces.gram
         reach = _reach(gram, level) if limits.rules.allow_short else np.ones(len(gram))
         model = Formulation(limits, reach.clip(max=WIDEST))
-        # The solver's tolerances are absolute, so the optimum should be near one.
-        scale = 3 * limits.max_assets
-        error = cp.quad_form(model.weights, cp.psd_wrap(scale * gram))
+        error = cp.quad_form(model.weights, cp.psd_wrap(gram / guess))
         program = cp.Problem(cp.Minimize(error), model.rules)
         options = copy.deepcopy(dict(self.options))
         found, bound, stopped = run(program, self.solver.upper(), seconds, options)
@@ -116,7 +121,11 @@ class Miqp:
             engine.weigh(model.assets())
         if (reach[model.narrowed] > WIDEST).any():
             return 0.0, stopped
-        return min(bound / scale, level if model.narrowed.any() else math.inf), stopped
+        return min(bound * guess, level if model.narrowed.any() else math.inf), stopped
+
+
+def _agree(value: float, bound: float) -> bool:
+    return bound >= value * (1 - _AGREEMENT) - 1e-14
 
 
 def _reach(gram: Array, level: float) -> Array:

@@ -1,6 +1,7 @@
 """Swap search: a tabu search over sets of assets, under every kind of constraint."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,7 +10,12 @@ from itlib._feasibility import proven_infeasible
 from itlib.errors import SolverError
 from itlib.problem import Problem, Solution
 
-_PATIENCE = 60.0  # seconds for SCIP to find a first portfolio, where the greedy start finds none
+if TYPE_CHECKING:
+    from itlib.methods._engine.search import Engine
+
+_PATIENCE = 30.0  # seconds for HiGHS to find a first portfolio, where the greedy start finds none
+_LEAP = 500  # iterations of the budget for each exchange of several assets
+_PROVABLE = 100  # with more assets, a spell of branch and bound between those is wasted
 _NODES = 20_000  # of branch and bound, where there is no set to choose or no start to be had
 
 
@@ -20,23 +26,26 @@ class SwapSearch:
     It minimises the mean squared error, and honours every constraint. Each move scores all the
     neighbouring sets at once, in O(nK) time, finds the true weights of the most promising, and
     takes the best of those even if it is worse than the present set. An asset that has just moved
-    may not move back for a few turns, their number drawn at random.
+    may not move back for a few turns, their number drawn at random. Bounds on groups can block
+    single swaps, so under those it may end with a little branch and bound, which exchanges several
+    assets at once.
 
     The result is ``"optimal"`` only where it happens on a proof, as when the limit on assets does
     not bind; `BranchAndBound` supplies one otherwise. ``details["iterations"]`` is the number
     made, and ``details["best_iteration"]`` the one that found the result. If the constraints are so
-    tight that the greedy start fails, SCIP is asked for a start, or for a proof that none exists.
+    tight that the greedy start fails, the solver HiGHS gets up to 30 seconds to find a start, or
+    to prove that there is none.
 
-    The first call compiles the search, which takes some seconds, once. It holds the n by n Gram
-    matrix in memory twice.
+    The first call compiles the search, which takes some seconds, once. Its memory grows with the
+    square of the number of assets, as it forms the whole Gram matrix.
 
     Parameters
     ----------
     iterations : int
         The budget of moves after the greedy start. A move that solves over ten quadratic programs,
         as under the ucits rule, counts once for every ten. The search ends sooner if it keeps
-        coming back to its best set: 100 times, or once per 200 iterations of a larger budget. A
-        larger budget continues the same search, whatever the speed of the machine.
+        coming back to its best set: 100 times, or once per 200 iterations of a larger budget. The
+        answer does not depend on the speed of the machine.
     seed : int
 
     Examples
@@ -66,6 +75,8 @@ class SwapSearch:
             if engine.best[0] < np.inf:
                 details = {"iterations": 0, "best_iteration": 0}
                 return Solution(engine.weights(), optimal=complete, details=details)
+            if complete:
+                raise proven_infeasible(engine.limits)
 
         swaps = Swaps(engine, self.seed)
         if not swaps.start() and not swaps.start_from_solver(_PATIENCE):
@@ -74,14 +85,32 @@ class SwapSearch:
             if not swaps.start_from_best():
                 raise SolverError(
                     "SwapSearch found no portfolio that meets the constraints, though one may "
-                    "exist; loosen them, or let BranchAndBound search for longer."
+                    "exist; loosen them, or try BranchAndBound with a long time_limit."
                 )
         while not swaps.advance(min(self.iterations, 2**60)):
             pass
+        optimal = bool(swaps.log["optimal"])
+        trapped = swaps.log["iterations"] < self.iterations
+        if not optimal and len(engine.limits.partitions) > (0 if trapped else 1):
+            optimal = self._leap(engine)
         if swaps.log["choices"]:
             engine.weigh(np.flatnonzero(engine.best[1]))
         return Solution(
             engine.weights(),
-            optimal=bool(swaps.log["optimal"]),
+            optimal=optimal,
             details={name: int(swaps.log[name]) for name in ("iterations", "best_iteration")},
         )
+
+    def _leap(self, engine: "Engine") -> bool:
+        """Look for the feasible sets that no path of single swaps leads to. True after a proof."""
+        from itlib.methods._engine.proof import Proof
+
+        rng = np.random.default_rng(self.seed)
+        proof = Proof(engine) if len(engine.limits.assets) <= _PROVABLE else None
+        for _ in range(self.iterations // _LEAP):
+            engine.exchange(rng)
+            if proof:
+                proof.advance()
+                if proof.finished:
+                    return proof.complete
+        return False

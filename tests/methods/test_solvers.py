@@ -99,6 +99,35 @@ def test_exactly_k_names_need_no_minimum_weight(method):
 
 
 @pytest.mark.parametrize("method", ALL, **by_name)
+def test_the_token_weight_never_makes_a_problem_infeasible(method):
+    market = itlib.simulate(4, 50)
+    previous = pd.Series([0.5, 0.3, 0.19995, 0.00005], market.assets)
+    kept = itlib.track(market, Constraints(min_assets=4, max_turnover=0), method, previous)
+    assert np.allclose(kept.weights, previous)
+    for bound in ({"max_weight": {"S1": 5e-5}}, {"min_weight": 1e-12}):
+        perfect = itlib.Market(market.returns, market.returns["S2"])
+        rules = Constraints(must_hold="S1", max_assets=np.uint64(3), **bound)
+        assert "S1" in itlib.track(perfect, rules, method).weights
+
+
+@pytest.mark.parametrize("method", OURS, **by_name)
+def test_tight_groups_on_three_periods_do_not_make_it_circle(method):
+    rng = np.random.default_rng(1398)
+    n, periods = rng.integers(20, 80), rng.integers(3, 18)
+    returns = 0.02 * rng.standard_normal((periods, n)) + 0.02 * rng.standard_normal((periods, 1))
+    market = itlib.Market(returns, returns @ (rng.dirichlet(np.ones(n)) + rng.normal(0, 0.3, n)))
+    groups = [
+        Groups(
+            {name: rng.integers(4) for name in market.assets},
+            min_weight=rng.choice([None, 0.1]),
+            max_weight=rng.choice([0.25, 0.4]),
+        )
+        for _ in range(2)
+    ]
+    assert itlib.track(market, Constraints(groups=groups), method).status == "optimal"
+
+
+@pytest.mark.parametrize("method", ALL, **by_name)
 def test_a_conflict_that_takes_a_search_to_find_is_proven(method):
     market = itlib.simulate(3, 50)
     low, high = {"S1": 0.3, "S2": 0.3, "S3": 0.8}, {"S1": 0.4, "S2": 0.4, "S3": 0.9}

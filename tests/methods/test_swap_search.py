@@ -88,6 +88,25 @@ def test_it_keeps_moving_when_few_moves_are_feasible():
     assert itlib.track(market, rules, SwapSearch(iterations=500)).mse == pytest.approx(best.mse)
 
 
+@pytest.mark.parametrize("seed", [4, 8, 16, 24, 28])
+def test_it_crosses_between_sets_that_no_single_swap_joins(seed):
+    market = itlib.simulate(30, 150, seed, n_sectors=5)
+    bands = []
+    for labels in (market.sectors, pd.Series(np.arange(30) % 4, market.assets)):
+        share = market.index_weights.iloc[-1].groupby(labels).sum()
+        bands.append(Groups(labels, min_weight=share - 0.005, max_weight=share + 0.005))
+    rules = Constraints(max_assets=7, groups=bands)
+    best = itlib.track(market, rules, itlib.BranchAndBound())
+    assert itlib.track(market, rules, SwapSearch()).mse == pytest.approx(best.mse, rel=1e-6)
+
+
+def test_it_starts_from_a_portfolio_with_many_holdings_below_the_minimum():
+    market = itlib.simulate(200, 100)
+    rules, previous = Constraints(min_weight=0.005, max_turnover=0.4), market.index_weights.iloc[-1]
+    found = itlib.track(market, rules, itlib.BranchAndBound(node_limit=1), previous)
+    assert 20 < len(found.weights) < 150
+
+
 def test_finding_nothing_is_not_called_infeasible(monkeypatch):
     from itlib.methods import swap_search
     from itlib.methods._engine.search import Swaps

@@ -86,6 +86,9 @@ def confine(pieces: Pieces, node: Node, lows: Array, highs: Array) -> int:
             origin = min(max(0.0, start), end)
             lows[slot * parts + part] = min(max(min(low, high), start), end) - origin
             highs[slot * parts + part] = min(max(high, start), end) - origin
+    first_row = slots * parts + pieces.shared
+    for row in range(pieces.rows.shape[1]):  # the last solve may have forgiven one a little
+        lows[first_row + row], highs[first_row + row] = pieces.rows[0, row], pieces.rows[1, row]
     if pieces.threshold < np.inf:
         excess, most = pieces.cap - pieces.threshold, -1.0
         for i in range(slots + pieces.shared):

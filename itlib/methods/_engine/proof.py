@@ -75,7 +75,8 @@ class Proof:
             if appeal[wanted[0]] <= ZERO or value > before + ZERO:
                 break
             # Let go of those at zero only while that leaves progress, or it could go in circles.
-            chosen = held if value < before and held.sum() >= engine.limits.min_assets else chosen
+            if value < before - ZERO and held.sum() >= engine.limits.min_assets:
+                chosen = held
             chosen[wanted[appeal[wanted] > ZERO]] = True
         tree.node.choice[:n], self._warm = self._root, True
 

@@ -1,11 +1,13 @@
 """A problem and its swap search, in short spells of work so that Ctrl-C and clocks are heard."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from itlib._arguments import Array
 from itlib._limits import SLACK
 from itlib.methods._engine import tabu
-from itlib.methods._engine.nodes import HELD
+from itlib.methods._engine.nodes import HELD, OPEN
 from itlib.methods._engine.pieces import cut
 from itlib.methods._engine.tree import Tree, explore, plant
 from itlib.methods._start import starting_sets
@@ -13,6 +15,7 @@ from itlib.problem import Problem
 
 SPELL = 30_000_000  # of effort: about a hundredth of a second
 ENDLESS = 2**62
+_LEAVERS, _NEWCOMERS = 5, 30  # at most, in one exchange
 _WEIGHING = 20_000  # nodes for the signs and the large holdings of one set
 
 
@@ -40,6 +43,20 @@ class Engine:
         self.offer(tree.log["value"][0], tree.best, tree.node.asset)
         return tree if tree.log["value"][0] < np.inf else None
 
+    def exchange(self, rng: np.random.Generator) -> None:
+        """Look for a better portfolio that replaces several of the best one's assets at once."""
+        value, weights = self.best
+        held = rng.permutation(np.flatnonzero(weights))
+        others = rng.permutation(np.flatnonzero(self.limits.allowed & (weights == 0)))
+        assets = np.concatenate([held, others[:_NEWCOMERS]])
+        tree = plant(self.pieces, assets, len(assets), self.rank)
+        stays = self.limits.required[assets]
+        stays[rng.integers(2, _LEAVERS + 1) : len(held)] = True
+        tree.node.choice[: len(assets)] = np.where(stays, HELD, OPEN)
+        tree.log["cutoff"] = value * (1 - 1e-9)
+        explore(self.pieces, tree, SPELL // 2, ENDLESS, -1)
+        self.offer(tree.log["value"][0], tree.best, assets)
+
     def weights(self) -> Array:
         """The best weights, with those that are within rounding of a bound exactly on it."""
         limits, weights = self.limits, self.best[1]
@@ -66,13 +83,15 @@ class Swaps:
     def started(self) -> bool:
         return self._tree is not None
 
-    def start(self) -> bool:
-        """Start from the first feasible set of a few that are tried, if there is one."""
-        sets = starting_sets(self._engine.pieces.gram, self._engine.limits)
-        return any(self._start_from(assets, 200) for assets in sets)
+    def start(self, patient: Callable[[], bool] = lambda: True) -> bool:
+        """Start from the first feasible set of a few, which are tried while it is `patient`."""
+        for assets in starting_sets(self._engine.pieces.gram, self._engine.limits):
+            if self._start_from(assets, 200) or not patient():
+                break
+        return self.started
 
     def start_from_solver(self, seconds: float) -> bool:
-        """Ask SCIP for a start. It raises `InfeasibleError` if it proves that there is none."""
+        """Ask HiGHS for a start. It raises `InfeasibleError` if it proves that there is none."""
         from itlib.methods._formulation import feasible_set
 
         assets = feasible_set(self._engine.limits, seconds)

@@ -68,7 +68,6 @@ def plant(pieces: Pieces, assets: np.ndarray, slots: int, rank: int) -> Tree:
     matrix[variables:] = matrix[:, variables:].T
     room = min(slots, rank) + 2 * min(rows, rows - shared + slots) + 2
     qp = new_program(matrix, variables, room)
-    qp.low[variables:], qp.high[variables:] = pieces.rows
 
     choice = np.zeros(2 * slots + shared + 1, dtype=np.int64)
     node = Node(np.full(slots, -1), choice, np.zeros(slots), np.zeros(slots + shared))
