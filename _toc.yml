@@ -15,6 +15,10 @@ parts:
       - file: book/choosing/evolution
       - file: book/choosing/comparing
       - file: book/choosing/dominance
+  - caption: Beyond the papers
+    numbered: 1
+    chapters:
+      - file: book/beyond/search
   - caption: Back matter
     chapters:
       - file: book/back/scorecard
@@ -28,6 +32,7 @@ parts:
           - file: book/solutions/evolution
           - file: book/solutions/comparing
           - file: book/solutions/dominance
+          - file: book/solutions/search
       - file: book/back/data
       - file: book/back/notation
       - file: book/back/api
