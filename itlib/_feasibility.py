@@ -74,14 +74,17 @@ def _check_floor_against_caps(limits: Limits) -> None:
 
 
 def _check_each_asset(limits: Limits) -> None:
-    if both := listing(limits.assets[limits.must_hold & limits.must_not_hold]):
+    def named(mask: np.ndarray) -> str:
+        return listing(limits.assets[mask]) if mask.any() else ""
+
+    if both := named(limits.must_hold & limits.must_not_hold):
         raise InfeasibleError(f"must_hold and must_not_hold both name {both}; keep one of them.")
-    if stuck := listing(limits.assets[limits.lower > limits.upper + SLACK]):
+    if stuck := named(limits.lower > limits.upper + SLACK):
         raise InfeasibleError(
             f"max_trade is too low to bring {stuck} from the previous weight to an allowed one; "
             "raise it, or loosen the other constraints."
         )
-    if barred := listing(limits.assets[limits.required & ~limits.allowed]):
+    if barred := named(limits.required & ~limits.allowed):
         raise InfeasibleError(
             f"must_hold names {barred}, for which max_weight or max_trade leaves no room to reach "
             "the minimum weight; raise them or lower min_weight."

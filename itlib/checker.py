@@ -78,7 +78,7 @@ def _violations(w: Array, rules: Constraints, previous: Array | None, names: pd.
         return [f"the weight of {listing(names[~np.isfinite(w)])} is not a finite number"]
     # Assets that are neither held nor sold can break no rule but must_hold.
     matters = (w != 0) if previous is None else (w != 0) | (previous != 0)
-    assets = names[matters].tolist()
+    assets = np.asarray(names, dtype=object)[matters].tolist()
     weights = {a: x for a, x in zip(assets, w[matters].tolist(), strict=True) if x != 0}
     found = [*_positions(weights, rules)]
     if rules.ucits is not None:

@@ -60,7 +60,8 @@ class Problem:
         self.returns = _frozen(returns)
         self.benchmark = _frozen(benchmark)
         self.constraints = constraints or Constraints()
-        self.assets = pd.Index(range(self.n_assets) if assets is None else assets)
+        names = range(self.n_assets) if assets is None else assets
+        self.assets = names if isinstance(names, pd.Index) else pd.Index(names)
         self.validation = validation
         self._previous = None if previous is None else _frozen(previous)
 

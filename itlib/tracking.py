@@ -184,7 +184,8 @@ def _problem(
         raise ValueError(
             f"validation={validation} leaves none of the {len(index)} periods to fit on; lower it."
         )
-    require_feasible(Limits(constraints, names, previous))
+    if constraints._given().keys() - {"max_assets", "allow_short"}:  # these two cannot conflict
+        require_feasible(Limits(constraints, names, previous))
     pose = partial(kind, constraints=constraints, assets=names, previous=previous)
     later = pose(assets[split:], index[split:]) if validation else None
     return pose(assets[:split], index[:split], validation=later)

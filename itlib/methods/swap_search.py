@@ -66,9 +66,10 @@ class SwapSearch:
 
     def solve(self, problem: Problem) -> Solution:
         """Return the best portfolio that the search meets."""
-        from itlib.methods._engine.proof import Proof
+        from itlib.methods._engine.proof import Proof, compile_kernels
         from itlib.methods._engine.search import Engine, Swaps
 
+        compile_kernels(proofs=False)
         engine = Engine(problem)
         if engine.limits.all_can_be_held():
             complete = Proof(engine).attempt(_NODES)

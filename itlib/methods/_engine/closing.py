@@ -45,13 +45,8 @@ def prove(pieces: Pieces, tree: Tree, bench: Bench, effort: int, nodes: int) -> 
     """Like `explore`, for a tree with a slot for each asset."""
     compact()
     choice, log, n = tree.node.choice, tree.log[0], len(pieces.gram)
-    assets, matrix, slope, curve = (
-        bench.lists[0],
-        bench.tables[0],
-        bench.vectors[0],
-        bench.vectors[1],
-    )
-    weights, spare = bench.vectors[2], bench.vectors[3]
+    assets, matrix, vectors = bench.lists[0], bench.tables[0], bench.vectors
+    slope, curve, weights, spare = vectors[0], vectors[1], vectors[2], vectors[3]
     while True:
         state = explore(pieces, tree, effort, nodes, n if n <= _CUBIC else 2)
         if state != CLOSABLE:

@@ -12,7 +12,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Python allocates every array, so the kernels need no reference counts, which would cost more than
 # a small pivot does. NumPy's rule for division by zero lets loops with a division be vectorised.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+# The last two only spare the compiler work that nothing here needs.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 _SOURCES = crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
 
@@ -25,7 +26,7 @@ def entry(function: _Function) -> _Function:
     """For a kernel that Python calls. It is compiled once, and kept on disk."""
     # numba watches only the function's own file, so the cache's name carries all the others.
     function.__qualname__ += f"_{_SOURCES:x}"
-    return njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
+    return njit(cache=True, nogil=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
 
 
 @intrinsic

@@ -1,5 +1,6 @@
 """Branch and bound over all the assets, in short spells of work."""
 
+import gc
 from collections.abc import Iterator
 from functools import cache
 
@@ -132,10 +133,17 @@ class Ladder:
 
 
 @cache
-def compile_kernels() -> None:
+def compile_kernels(proofs: bool = True) -> None:
     """Compile the kernels, or load them from disk, by solving a problem of two assets."""
-    engine = Engine(Problem([[0.1, 0.0]], [0.0]))
-    swaps = Swaps(engine, 0)
-    swaps.start()
-    swaps.advance(0)
-    Proof(engine).advance()
+    collecting = gc.isenabled()
+    gc.disable()  # the compiler makes millions of objects, and looking through them takes seconds
+    try:
+        engine = Engine(Problem([[0.1, 0.0], [0.0, 0.1]], [0.0, 0.0]))
+        swaps = Swaps(engine, 0)
+        swaps.start()
+        swaps.advance(0)
+        if proofs:
+            Proof(engine).advance()
+    finally:
+        if collecting:
+            gc.enable()
