@@ -48,6 +48,11 @@ benchmarks: install
 	$(BIN)/python -m benchmarks.greedy
 	$(BIN)/python -m benchmarks.lasso
 	$(BIN)/python -m benchmarks.evolution
+	$(BIN)/python -m benchmarks.swaps
+	$(BIN)/python -m benchmarks.proofs
+	$(PYTHON) -m venv .venv/skfolio
+	.venv/skfolio/bin/python -m pip install --quiet skfolio pyscipopt
+	$(BIN)/python -m benchmarks.curves .venv/skfolio/bin/python
 
 clean:
 	rm -rf _build

@@ -1,18 +1,13 @@
 """Greedy selection beside the paper's pseudo-code, and on very large markets.
 
-Run ``python -m benchmarks.greedy`` from the top folder. Memory is measured on Linux and macOS.
+Run ``python -m benchmarks.greedy`` from the top folder.
 """
-
-import resource
-import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import pandas as pd
 
 import itlib
 from benchmarks import baselines
-from benchmarks.timing import seconds
+from benchmarks.timing import each_in_a_process, peak_megabytes, seconds
 
 
 def against_pseudo_code(market: itlib.Market, size: int) -> dict[str, float]:
@@ -33,8 +28,7 @@ def at_scale(n_assets: int) -> dict[str, float]:
     for name, short in (("short sales, s", True), ("long-only, s", False)):
         rules = itlib.Constraints(max_assets=100, allow_short=short)
         row[name] = seconds(lambda rules=rules: itlib.track(market, rules, itlib.Greedy()), 3)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return row | {"peak MB": peak * (1 if sys.platform == "darwin" else 1024) / 1e6}
+    return row | {"peak MB": peak_megabytes()}
 
 
 def main() -> None:
@@ -48,9 +42,7 @@ def main() -> None:
         print(itlib.table(pd.DataFrame(rows).T, ".2f", "nikkei225, K = 20, short sales"))
 
     sizes = [1_250, 2_500, 5_000, 10_000, 20_000]
-    # A fresh process for each size, one after the other, so that each peak is its own.
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        frame = pd.DataFrame(list(pool.map(at_scale, sizes)), pd.Index(sizes, name="assets"))
+    frame = pd.DataFrame(each_in_a_process(at_scale, sizes), pd.Index(sizes, name="assets"))
     frame.insert(2, "long-only, ms per 1,000 assets", 1e6 * frame["long-only, s"] / sizes)
     formats = dict.fromkeys(frame.columns[:2], ".2f") | dict.fromkeys(frame.columns[2:], ".0f")
     print("", itlib.table(frame, formats, "simulated, 1,250 days, K = 100"), sep="\n")

@@ -1,0 +1,97 @@
+"""Branch and bound beside SCIP, and on the hardest problems that it can prove.
+
+Run ``python -m benchmarks.proofs`` from the top folder. It takes about 25 minutes.
+"""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+import itlib
+from benchmarks.timing import seconds, timed
+from itlib import Constraints, Ucits
+from itlib.methods._engine.proof import Proof
+from itlib.methods._engine.search import Engine
+
+SCIP_SECONDS, OUR_SECONDS = 60, 780
+NINETY = ("dax100", "ftse100", "sp100")
+Case = tuple[str, itlib.Market, Constraints, itlib.Portfolio | None]
+
+
+def cases() -> Iterator[Case]:
+    hang_seng = itlib.load("hang_seng")
+    for size in (5, 10, 15):
+        yield f"hang_seng, K = {size}", hang_seng[:145], Constraints(max_assets=size), None
+    ucits = Constraints(max_assets=20, min_weight=0.01, ucits=Ucits())
+    yield "hang_seng, K = 20, ucits", hang_seng[:200], ucits, None
+    for name in NINETY:
+        market = itlib.load(name)
+        previous = itlib.track(market[:145], ucits, itlib.SwapSearch())
+        for rule in (None, Ucits()):
+            rules = Constraints(
+                max_assets=20, min_weight=0.01, max_weight=0.1, ucits=rule, max_turnover=0.1
+            )
+            title = f"{name}, K = 20, turnover{' and ucits' * bool(rule)}"
+            yield title, market[20:165], rules, previous
+    for name in NINETY:
+        yield f"{name}, K = 5", itlib.load(name)[:145], Constraints(max_assets=5), None
+
+
+def against_scip(
+    title: str, market: itlib.Market, rules: Constraints, previous: itlib.Portfolio | None
+) -> str:
+    method = itlib.BranchAndBound(time_limit=None)
+    ours = itlib.track(market, rules, method, previous)
+    our_time = seconds(lambda: itlib.track(market, rules, method, previous), 5)
+    scip, its_time = timed(market, rules, itlib.Miqp(time_limit=SCIP_SECONDS), previous)
+    if (
+        ours.status != "optimal"
+        or not scip.lower_bound / (1 + 1e-4) <= ours.mse <= scip.mse * 1.00001
+    ):
+        raise SystemExit(f"The two solvers contradict each other on {title}.")
+    return (
+        f"{title}: {1e3 * our_time:.1f} ms; SCIP {its_time:.1f} s, {scip.status}, "
+        f"gap {scip.gap:.1%}; ratio {its_time / our_time:,.0f}"
+    )
+
+
+def at_the_limit(name: str, size: int) -> str:
+    market, rules = itlib.load(name)[:145], Constraints(max_assets=size)
+    found, taken = timed(market, rules, itlib.BranchAndBound(time_limit=OUR_SECONDS))
+    gaps = [
+        1 - x["lower_bound"] / x["objective"]
+        for x in found.details["history"]
+        if x["seconds"] <= 60
+    ]
+    return (
+        f"{name}, K = {size}: MSE {found.mse:.6e}, {found.status}, gap {found.gap:.1%}, "
+        f"{found.details['nodes']:,} nodes, {taken:.1f} s; gap after a minute {gaps[-1]:.1%}"
+    )
+
+
+def perspective(name: str, size: int) -> str:
+    """The tree alone, from the optimum, with the perspective bound and with it switched off."""
+    market, rules = itlib.load(name)[:145], Constraints(max_assets=size)
+    best, words = itlib.track(market, rules, itlib.SwapSearch()), []
+    for gate in (0.0, np.inf):
+        engine = Engine(itlib.Problem(market.returns, market.benchmark, rules))
+        engine.weigh(market.assets.get_indexer(best.weights.index))
+        proof, started = Proof(engine), time.perf_counter()
+        proof._bench.gate[:] = gate
+        proof.attempt(2**40)
+        words.append(f"{proof.log['nodes']:,} nodes in {time.perf_counter() - started:.1f} s")
+    return f"{name}, K = {size}: {words[0]} with the perspective bound, {words[1]} without"
+
+
+def main() -> None:
+    for case in cases():
+        print(against_scip(*case), flush=True)
+    for name, size in zip(NINETY, (10, 8, 8), strict=True):
+        print(perspective(name, size), flush=True)
+    for name, size in [("nikkei225", 5), ("sp500", 5), *((name, 10) for name in NINETY)]:
+        print(at_the_limit(name, size), flush=True)
+
+
+if __name__ == "__main__":
+    main()
