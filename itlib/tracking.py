@@ -47,7 +47,7 @@ def track(
         must not change when the recommendation does.
     previous : Portfolio or Series, optional
         The weights held now, by name. A sum within 0.001 of one is rescaled to one; below that,
-        the rest is cash.
+        the rest is cash. With nothing held, this is a first purchase.
     validation : int
         Keep this many of the last periods out of the fit. The method finds them in
         ``problem.validation``.
@@ -57,11 +57,11 @@ def track(
     Raises
     ------
     InfeasibleError
-        If no portfolio can meet the constraints.
+        If it is proven that no portfolio can meet the constraints.
     UnsupportedError
         If the method cannot honour one of them.
     SolverError
-        If the method's answer breaks one of them.
+        If the method finds no portfolio, or its answer breaks one of them.
 
     Examples
     --------

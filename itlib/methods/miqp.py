@@ -38,7 +38,8 @@ class Miqp:
     Parameters
     ----------
     time_limit : float or None
-        The solver's own seconds. Building the model comes on top.
+        The solver's own seconds. Building the model comes on top, as does compiling the code for
+        the exact weights, once.
     solver : str
         SCIP is installed with itlib. Any other installed cvxpy solver for such programs will do,
         but only GUROBI and CPLEX can be given `time_limit` and asked for their bound. The others

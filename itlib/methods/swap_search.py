@@ -32,9 +32,9 @@ class SwapSearch:
 
     The result is ``"optimal"`` only where it happens on a proof, as when the limit on assets does
     not bind; `BranchAndBound` supplies one otherwise. ``details["iterations"]`` is the number
-    made, and ``details["best_iteration"]`` the one that found the result. If the constraints are so
+    made, and ``details["best_iteration"]`` the last that set a record. If the constraints are so
     tight that the greedy start fails, the solver HiGHS gets up to 30 seconds to find a start, or
-    to prove that there is none.
+    to prove that there is none. Only there can the speed of the machine affect the answer.
 
     The first call compiles the search, which takes some seconds, once. Its memory grows with the
     square of the number of assets, as it forms the whole Gram matrix.
@@ -44,8 +44,7 @@ class SwapSearch:
     iterations : int
         The budget of moves after the greedy start. A move that solves over ten quadratic programs,
         as under the ucits rule, counts once for every ten. The search ends sooner if it keeps
-        coming back to its best set: 100 times, or once per 200 iterations of a larger budget. The
-        answer does not depend on the speed of the machine.
+        coming back to its best set: 100 times, or once per 200 iterations of a larger budget.
     seed : int
 
     Examples
