@@ -14,6 +14,7 @@ from itlib.checker import violations
 from itlib.constraints import Constraints, Groups, Ucits, WholeShares
 from itlib.datasets.loading import catalogue, load
 from itlib.datasets.simulation import simulate
+from itlib.dispersion import disperse
 from itlib.errors import DataError, InfeasibleError, SolverError, UnsupportedError
 from itlib.evaluation.backtest import backtest
 from itlib.evaluation.dominance import DominanceTest, dominance_test, dominates
@@ -22,15 +23,18 @@ from itlib.evaluation.grid_result import GridSearch
 from itlib.evaluation.resampling import block_bootstrap
 from itlib.evaluation.result import Backtest, compare
 from itlib.market import Market
+from itlib.methods.beam_search import BeamSearch
 from itlib.methods.branch_and_bound import BranchAndBound
 from itlib.methods.decs import Decs
 from itlib.methods.differential_evolution import DifferentialEvolution
 from itlib.methods.greedy import Greedy
+from itlib.methods.hill_climbing import HillClimbing
 from itlib.methods.hybrid import Hybrid
 from itlib.methods.hybrid_heuristic import HybridHeuristic
 from itlib.methods.lasso import Lasso, LassoPath
 from itlib.methods.miqp import Miqp
 from itlib.methods.swap_search import SwapSearch
+from itlib.methods.widening import Widening
 from itlib.portfolio import Portfolio, PortfolioPath
 from itlib.problem import Method, Problem, Solution
 from itlib.tables import table
@@ -45,6 +49,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Backtest",
+    "BeamSearch",
     "BranchAndBound",
     "Constraints",
     "Costs",
@@ -55,6 +60,7 @@ __all__ = [
     "Greedy",
     "GridSearch",
     "Groups",
+    "HillClimbing",
     "Hybrid",
     "HybridHeuristic",
     "InfeasibleError",
@@ -73,10 +79,12 @@ __all__ = [
     "UnsupportedError",
     "Weighting",
     "WholeShares",
+    "Widening",
     "backtest",
     "block_bootstrap",
     "catalogue",
     "compare",
+    "disperse",
     "dominance_test",
     "dominates",
     "grid_search",

@@ -21,7 +21,7 @@ from itlib.evaluation.dominance import _to_order
 from itlib.evaluation.result import Backtest
 from itlib.market import Market
 from itlib.measures import _series
-from itlib.portfolio import PortfolioPath
+from itlib.portfolio import Portfolio, PortfolioPath
 
 __all__ = [
     "COLOURS",
@@ -31,13 +31,15 @@ __all__ = [
     "figure",
     "growth",
     "heat_map",
+    "search_tree",
     "weights",
 ]
 
-#: The palette of Okabe and Ito, with an indigo and a wine. The index is black, and a series named
-#: after a method has that method's colour: blue for greedy selection, orange for the LASSO, green
-#: for evolution, red for swap search, purple for `Miqp`, sky for branch and bound, indigo for
-#: `Decs`, wine for the hybrid heuristic.
+#: The palette of Okabe and Ito, with five of Paul Tol's colours. The index is black, and a series
+#: named after a method has that method's colour: blue for greedy selection, orange for the LASSO,
+#: green for evolution, red for swap search, purple for `Miqp`, sky for branch and bound, indigo for
+#: `Decs`, wine for the hybrid heuristic, olive for hill-climbing, teal for beam search, and rose
+#: for widening.
 COLOURS = {
     "blue": "#0072B2",
     "orange": "#E69F00",
@@ -47,6 +49,9 @@ COLOURS = {
     "sky": "#56B4E9",
     "indigo": "#332288",
     "wine": "#882255",
+    "olive": "#999933",
+    "teal": "#44AA99",
+    "rose": "#CC6677",
     "yellow": "#F0E442",
     "grey": "#999999",
     "black": "#000000",
@@ -60,6 +65,9 @@ _METHODS = {
     "branchandbound": "sky",
     "decs": "indigo",
     "hybridheuristic": "wine",
+    "hillclimbing": "olive",
+    "beamsearch": "teal",
+    "widening": "rose",
 }
 _DASHES = ("-", "--", ":", "-.")
 
@@ -227,6 +235,40 @@ def error_by_size(
     return ax
 
 
+def search_tree(portfolio: Portfolio, height: str = "fitness", *, ax: Axes | None = None) -> Axes:
+    """Plot what `HillClimbing`, `BeamSearch` or `Widening` kept, each joined to its parent.
+
+    The `height` is the ``"fitness"`` or the ``"sspw"``, the sum of squared weights. The line that
+    leads to the answer is black.
+
+    Examples
+    --------
+    >>> portfolio = itlib.track(itlib.simulate(30), method=itlib.BeamSearch())
+    >>> ax = itlib.plots.search_tree(portfolio)
+    """
+    instance("portfolio", portfolio, Portfolio, "itlib.track(market, method=itlib.BeamSearch())")
+    choice("height", height, ("fitness", "sspw"))
+    path = portfolio.details.get("path")
+    if not isinstance(path, pd.DataFrame):
+        raise ValueError(
+            f"{portfolio.method} records no path; use HillClimbing, BeamSearch or Widening."
+        )
+    squares = [sum(w * w for w in held.values()) for held in path["weights"]]
+    points = np.column_stack([path["assets"], path[height] if height == "fitness" else squares])
+    children = np.flatnonzero(path["parent"] >= 0)
+    ends = points[path["parent"].to_numpy()[children]], points[children]
+    edges = np.stack([*ends, np.full_like(ends[0], np.nan)], axis=1).reshape(-1, 2)
+    ax, (colour,) = ax or figure(), _colours([portfolio.method])
+    ax.plot(*edges.T, color=colour, linewidth=0.8)
+    ax.plot(*points.T, ".", color=colour, markersize=4, label="Kept")
+    ax.plot(*points[path["on_path"]].T, color="black", linewidth=1.2, label="Way to the answer")
+    name = "Fitness" if height == "fitness" else "Sum of squared weights"
+    ax.set(xlabel="Assets held", ylabel=name, yscale="log")
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    ax.legend(frameon=False)
+    return ax
+
+
 def distributions(samples: Mapping[str, Any], order: int = 1, *, ax: Axes | None = None) -> Axes:
     """Plot the curves that `dominates` compares. The lower curve is the better one.
 
@@ -342,7 +384,7 @@ def _named(results: Results) -> Mapping[str, Backtest]:
 
 def _colours(names: Iterable[str]) -> list[str]:
     """A method's own colour for a series named after it, and the remaining ones for the rest."""
-    own = [_METHODS.get(str(name).lower().replace(" ", "")) for name in names]
+    own = [_METHODS.get(str(name).lower().replace(" ", "").replace("-", "")) for name in names]
     free = [colour for colour in list(COLOURS)[:-1] if colour not in own]
     spare = iter(free * len(own))
     return [COLOURS[colour or next(spare)] for colour in own]

@@ -56,3 +56,19 @@ def test_error_by_size_and_a_methods_colour():
     assert np.allclose(fitted.get_ydata(), 2 * path.rmse())
     assert np.allclose(later.get_ydata(), 2 * path.rmse(MARKET[100:]))
     assert later.get_color() == plots.COLOURS["blue"] != other.get_color()
+
+
+def test_the_search_tree_joins_each_portfolio_to_its_parent():
+    market = itlib.simulate(15, 200)
+    portfolio = itlib.track(market, method=itlib.BeamSearch(width=3))
+    path = portfolio.details["path"]
+    edges, points, way = itlib.plots.search_tree(portfolio).lines
+    assert list(points.get_ydata()) == path["fitness"].tolist()
+    parents = path["parent"][path["parent"] >= 0]
+    assert list(edges.get_ydata()[::3]) == path["fitness"][parents].tolist()
+    assert way.get_xydata()[-1].tolist() == [len(portfolio.weights), portfolio.objective]
+    assert points.get_color() == itlib.plots.COLOURS["teal"]
+    way = itlib.plots.search_tree(portfolio, "sspw").lines[-1]
+    assert way.get_ydata()[-1] == pytest.approx((portfolio.weights**2).sum())
+    with pytest.raises(ValueError, match="Greedy records no path"):
+        itlib.plots.search_tree(itlib.track(market, method=itlib.Greedy()))

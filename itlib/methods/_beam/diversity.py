@@ -1,0 +1,68 @@
+"""How far apart the refinements in a pool are: section 4.3.3 of Gavriushina (2018)."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from itlib import _distances
+from itlib._arguments import Array
+from itlib.methods._beam.pool import Family, Pool
+
+Diversity: TypeAlias = str | Callable[[Array, Array], Any]
+NAMES = ("sspw", "returns", "weights")
+
+
+def rows(
+    pool: Pool, index: Array, diversity: Diversity, distance: _distances.Distance, power: float
+) -> _distances.Row:
+    """A function from a position in the pool to its distances from all the others."""
+    if diversity == "sspw":
+        points = pool.gather(_squared_weights)[:, None]
+    elif diversity == "returns":
+        points = pool.gather(lambda family: family.misses.T) + index
+    elif callable(diversity):
+        points = _described(pool, index, diversity)
+    elif callable(distance) or distance in _distances.CORRELATIONS:
+        points = _described(pool, index, lambda weights, _: weights)
+    else:
+        return _between_weights(pool, distance, power)
+    return _distances.rows(points, distance, power)
+
+
+def _squared_weights(family: Family) -> Array:
+    _, weights, added, _ = family.refined
+    return np.asarray(np.einsum("ij,ij->j", weights, weights) + added**2)
+
+
+def _described(pool: Pool, index: Array, describe: Callable[[Array, Array], Any]) -> Array:
+    answers = []
+    for position, misses in enumerate(pool.gather(lambda family: family.misses.T)):
+        node, weights = pool.node(position), np.zeros(pool.n_assets)
+        weights[node.members] = node.weights
+        answers.append(describe(weights, misses + index))
+    return _distances.as_points(answers, "the answers of your diversity function")
+
+
+def _between_weights(pool: Pool, distance: str, power: float) -> _distances.Row:
+    """Two refinements hold only their parents' assets and two more, so no other needs a column."""
+    shared = np.unique(np.concatenate([family.parent.members for family in pool.families]))
+
+    def on_shared(family: Family) -> Array:
+        members, weights, added, _ = family.refined
+        points = np.zeros((pool.n_assets, len(shared) + 2))
+        points[:, np.searchsorted(shared, members)] = weights.T
+        points[:, -1] = added
+        points[shared, range(len(shared))] += added[shared]
+        points[shared, -1] = 0.0
+        return points
+
+    points, assets = pool.gather(on_shared), pool.assets
+    added = points[:, -1].copy()
+
+    def row(i: int) -> Array:
+        same = assets == assets[i]
+        points[:, -2], points[:, -1] = added * same, added * ~same
+        return _distances.named(distance, points, i, power)
+
+    return row

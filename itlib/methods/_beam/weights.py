@@ -1,0 +1,115 @@
+"""The weights of all of a portfolio's refinements, from one bordered system."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from itlib._arguments import Array
+from itlib.errors import DataError, InfeasibleError
+
+MODELS = ("mse", "tev", "temv", "mv", "gmvp")
+_DEPENDENT = 1e-9  # below this share of its own size, an asset adds no new direction
+_NO_WEIGHT = 1e-9  # a weight this small is rounding
+_SAME_MEAN = 1e-14
+
+
+class Refinements(NamedTuple):
+    """Column `j` is the portfolio with asset `j` added. Only the `allowed` ones mean anything."""
+
+    members: np.ndarray  # of shape (p,)
+    weights: Array  # the members', of shape (p, n)
+    added: Array  # the new asset's weight
+    allowed: np.ndarray
+
+
+class Rows:
+    """The matrix ``series' series``, of which only the rows that are asked for are computed."""
+
+    def __init__(self, series: Array) -> None:
+        self._series = series
+        self._known: dict[int, Array] = {}
+        self.diagonal: Array = np.einsum("ti,ti->i", series, series)
+
+    def of(self, assets: np.ndarray) -> list[Array]:
+        """The rows of these assets."""
+        wanted = assets.tolist()
+        for asset in set(wanted).difference(self._known):
+            self._known[asset] = self._series[:, asset] @ self._series
+        return [self._known[asset] for asset in wanted]
+
+
+class Model:
+    """Minimise ``w' M w`` with weights that sum to one and, in two models, earn the index's mean.
+
+    Lagrange's equations for a set with one more asset are those of the set, bordered by one row and
+    column. So one inverse gives every refinement, each by a rank-one correction, in O(n p^2).
+    """
+
+    def __init__(self, name: str, returns: Array, index: Array, least: float) -> None:
+        active = returns - index[:, None]
+        series = returns if name in ("mv", "gmvp") else active
+        if name != "mse":
+            if len(series) < 2:
+                raise DataError(f"{name!r} needs variances, so give it two periods to fit on.")
+            series = series - series.mean(axis=0)
+        # A scale changes no weight, and this one keeps the system well balanced.
+        typical = float(np.median(np.einsum("ti,ti->i", series, series))) or 1.0
+        self._matrix = Rows(series / typical**0.5)
+        self._floor = _DEPENDENT * (self._matrix.diagonal + 1)
+        self._least = least
+        self._equations = [np.ones(returns.shape[1])]
+        #: Which assets meet the model's equations when they are held alone.
+        self.alone = np.ones(returns.shape[1], dtype=bool)
+        if name in ("mv", "temv"):
+            self._aim_at_index(name, active.mean(axis=0))
+
+    def _aim_at_index(self, name: str, excess: Array) -> None:
+        self.alone = np.abs(excess) < _SAME_MEAN
+        if not self.alone.any():
+            one_sided = excess.min() > 0 or excess.max() < 0
+            if np.ptp(excess) < _SAME_MEAN or (one_sided and self._least >= 0):
+                raise InfeasibleError(
+                    f"{name!r} must earn the index's mean return, and no portfolio of these assets "
+                    "does; allow short sales, add assets, or use 'tev' or 'gmvp'."
+                )
+        if not self.alone.all():
+            self._equations.append(excess / np.abs(excess).max())
+
+    def refine(self, members: np.ndarray) -> Refinements:
+        """Add each asset in turn to `members`, and refit all the weights."""
+        if len(members) < len(self._equations):
+            weights, added, allowed = self._pairs(members[0])
+        else:
+            weights, added, allowed = self._bordered(members)
+        allowed[members] = False
+        if self._least < 0:  # short sales are allowed
+            smallest = np.minimum(np.abs(weights).min(axis=0), np.abs(added))
+        else:
+            smallest = np.minimum(weights.min(axis=0), added)
+        allowed &= smallest >= max(self._least, _NO_WEIGHT)
+        return Refinements(members, weights, added, allowed)
+
+    def _pairs(self, first: int) -> tuple[Array, Array, np.ndarray]:
+        """Two equations leave two assets no freedom."""
+        excess = self._equations[1]
+        apart = excess[first] - excess
+        allowed = np.abs(apart) > _DEPENDENT
+        added = excess[first] / np.where(allowed, apart, np.inf)
+        return (1 - added)[None], added, allowed
+
+    def _bordered(self, members: np.ndarray) -> tuple[Array, Array, np.ndarray]:
+        p = len(members)
+        border = np.array(self._matrix.of(members) + self._equations)
+        system = np.zeros((len(border), len(border)))
+        system[:, :p] = border[:, members]
+        system[:p, p:] = system[p:, :p].T
+        inverse = np.linalg.inv(system)  # row p, the budget's, holds the members' present weights
+        # A unit of asset j displaces these weights of the members; row p is the objective's slope.
+        displaced = inverse @ border
+        curvature = self._matrix.diagonal - np.einsum("ij,ij->j", border, displaced)
+        allowed = curvature > self._floor
+        added = -displaced[p] / np.where(allowed, curvature, np.inf)
+        weights = displaced[:p]
+        weights *= -added
+        weights += inverse[:p, p, None]
+        return weights, added, allowed

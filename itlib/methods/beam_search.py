@@ -1,0 +1,41 @@
+"""Beam search: Algorithm 4.2 of Gavriushina (2018)."""
+
+from dataclasses import dataclass
+
+from itlib._arguments import whole
+from itlib.methods._beam.search import Search, Selector, Settings
+from itlib.problem import Problem, Solution
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeamSearch(Settings):
+    """Climb as `HillClimbing` does, but keep and refine the `width` fittest portfolios found.
+
+    The list may hold portfolios of several sizes, and holds no set of assets twice. The search ends
+    when no refinement is fitter than the last in the list. A width of one is hill-climbing, and one
+    of ``2**n`` tries every set, except that `min_weight`, or a target mean without short sales, can
+    bar the way to some.
+
+    Parameters
+    ----------
+    width : int
+    model, validation, cost, cost_rate, rho
+        As for `HillClimbing`, which also describes the constraints and the details.
+
+    Examples
+    --------
+    >>> market, rules = itlib.simulate(n_assets=50, seed=0), itlib.Constraints(max_assets=10)
+    >>> wide = itlib.track(market, rules, itlib.BeamSearch(width=20))
+    >>> wide.objective < itlib.track(market, rules, itlib.HillClimbing()).objective
+    True
+    """
+
+    width: int = 5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole("width", self.width)
+
+    def solve(self, problem: Problem) -> Solution:
+        """Return the fittest portfolio found."""
+        return Search(self, problem, self.width, Selector()).run()
