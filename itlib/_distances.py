@@ -17,17 +17,19 @@ _IN_SCIPY = {
     "squared": "sqeuclidean",
     "manhattan": "cityblock",
     "chebyshev": "chebyshev",
-    "minkowski": "minkowski",
     "canberra": "canberra",
     "jaccard": "jaccard",
 }
+_NAMES = (*_IN_SCIPY, "minkowski", *CORRELATIONS)
 
 
 def check(distance: Any, power: Any) -> None:
     """Require a known name or a function."""
     if not callable(distance):
-        choice("distance (or a function of two points)", distance, (*_IN_SCIPY, *CORRELATIONS))
+        choice("distance (or a function of two points)", distance, _NAMES)
     number("power", power, 1)
+    if power != 3 and distance != "minkowski":
+        raise ValueError("only distance='minkowski' has a power; use that, or omit the power.")
 
 
 def as_points(values: Any, name: str) -> Array:
@@ -46,7 +48,7 @@ def as_points(values: Any, name: str) -> Array:
 def rows(points: Array, distance: Distance, power: float) -> Row:
     """A function from a point's position to its distances. Nothing is computed ahead."""
     if callable(distance):
-        return lambda i: _own(distance, points[i], points)
+        return lambda i: _own(distance, points, i)
     if distance in CORRELATIONS:
         return _by_correlation(points, root=distance == "root_pearson")
     return lambda i: named(distance, points, i, power)
@@ -56,11 +58,15 @@ def named(distance: str, points: Array, i: int, power: float) -> Array:
     """A distance that takes the coordinates one by one, and ignores those where both are zero."""
     if distance == "euclidean" and points.shape[1] == 1:
         return np.abs(points[:, 0] - points[i, 0])
+    if distance == "minkowski":  # in units of the widest gap, so that no power overflows
+        gaps = np.abs(points - points[i])
+        widest = gaps.max(axis=1)
+        gaps /= np.where(widest > 0, widest, 1.0)[:, None]
+        return np.asarray(widest * (gaps**power).sum(axis=1) ** (1 / power))
     from scipy.spatial.distance import cdist
 
     cloud = points != 0 if distance == "jaccard" else points
-    options = {"p": power} if distance == "minkowski" else {}
-    return np.asarray(cdist(cloud[i : i + 1], cloud, _IN_SCIPY[distance], **options)[0])
+    return np.asarray(cdist(cloud[i : i + 1], cloud, _IN_SCIPY[distance])[0])
 
 
 def _by_correlation(points: Array, root: bool) -> Row:
@@ -80,8 +86,9 @@ def _by_correlation(points: Array, root: bool) -> Row:
     return row
 
 
-def _own(distance: Callable[[Array, Array], float], point: Array, points: Array) -> Array:
-    answers = [distance(point, other) for other in points]
+def _own(distance: Callable[[Array, Array], float], points: Array, i: int) -> Array:
+    # Copies, in case the function writes on its arguments.
+    answers = [distance(points[i].copy(), other.copy()) for other in points]
     values = as_points(answers, "the answers of your distance function")
     if values.shape[1] > 1 or values.min() < -1e-12:
         raise DataError("your distance function must return one number, zero or more; correct it.")

@@ -69,7 +69,7 @@ def _choose(row: _distances.Row, total: int, count: int, objective: str) -> np.n
     if count >= total or count == 1:
         return np.arange(min(count, total))
     if comb(total, count) * count**2 <= _EXACT:
-        return _try_all(np.array([row(i) for i in range(total)]), count, objective)
+        return _try_all(_symmetric(np.array([row(i) for i in range(total)])), count, objective)
     chosen, rows = np.zeros(count, dtype=np.intp), np.empty((count, total))
     for place in range(count):
         # The start is at the edge of the cloud, so that it hardly depends on the points' order.
@@ -78,7 +78,13 @@ def _choose(row: _distances.Row, total: int, count: int, objective: str) -> np.n
         chosen[place] = _best(values, gaps)
         rows[place] = row(chosen[place])
     place, unmoved = 0, 1  # the last one added is already the best for its place
+    seen = set()
     while unmoved < count:
+        if unmoved == 1:
+            _symmetric(rows[:, chosen])
+            if (state := chosen.tobytes()) in seen:  # only rounding can lead in a circle
+                break
+            seen.add(state)
         others = np.arange(count) != place
         values = _values(rows[others], chosen[others], objective)
         unmoved += 1
@@ -87,6 +93,14 @@ def _choose(row: _distances.Row, total: int, count: int, objective: str) -> np.n
             rows[place], unmoved = row(chosen[place]), 1
         place = (place + 1) % count
     return np.sort(chosen)
+
+
+def _symmetric(distances: Array) -> Array:
+    if np.abs(distances - distances.T).max() > 1e-6 * max(distances.max(), 1.0):
+        raise DataError(
+            "the distance from x to y differs from that from y to x; use their sum as the distance."
+        )
+    return distances
 
 
 def _values(rows: Array, chosen: np.ndarray, objective: str) -> Array:

@@ -254,7 +254,7 @@ def search_tree(portfolio: Portfolio, height: str = "fitness", *, ax: Axes | Non
             f"{portfolio.method} records no path; use HillClimbing, BeamSearch or Widening."
         )
     squares = [sum(w * w for w in held.values()) for held in path["weights"]]
-    points = np.column_stack([path["assets"], path[height] if height == "fitness" else squares])
+    points = np.column_stack([path["n_assets"], path[height] if height == "fitness" else squares])
     children = np.flatnonzero(path["parent"] >= 0)
     ends = points[path["parent"].to_numpy()[children]], points[children]
     edges = np.stack([*ends, np.full_like(ends[0], np.nan)], axis=1).reshape(-1, 2)
@@ -263,7 +263,7 @@ def search_tree(portfolio: Portfolio, height: str = "fitness", *, ax: Axes | Non
     ax.plot(*points.T, ".", color=colour, markersize=4, label="Kept")
     ax.plot(*points[path["on_path"]].T, color="black", linewidth=1.2, label="Way to the answer")
     name = "Fitness" if height == "fitness" else "Sum of squared weights"
-    ax.set(xlabel="Assets held", ylabel=name, yscale="log")
+    ax.set(xlabel="Assets held", ylabel=name, yscale="log" if points.min() > 0 else "linear")
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     ax.legend(frameon=False)
     return ax

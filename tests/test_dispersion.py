@@ -114,3 +114,24 @@ def test_no_matrix_of_distances_is_held():
 def test_bad_input_is_named(points, options, message):
     with pytest.raises(ValueError, match=message):
         itlib.disperse(points, **{"count": 2} | options)
+
+
+@pytest.mark.parametrize("total", [8, 200])
+def test_a_one_way_distance_is_refused(total):
+    points = np.random.default_rng(0).random((total, 5))
+    with pytest.raises(itlib.DataError, match="use their sum"):
+        itlib.disperse(points, 5, distance=lambda x, y: np.maximum(x - y, 0).sum())
+
+
+def test_a_distance_may_write_on_its_arguments():
+    def careless(x, y):
+        x -= y
+        return abs(x).sum()
+
+    assert list(itlib.disperse(range(10), 4, distance=careless)) == [0, 3, 6, 9]
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1e3])
+def test_a_high_power_stays_in_range(scale):
+    chosen = itlib.disperse(scale * np.arange(10), 4, distance="minkowski", power=200)
+    assert list(chosen) == [0, 3, 6, 9]

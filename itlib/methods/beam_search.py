@@ -19,7 +19,7 @@ class BeamSearch(Settings):
     Parameters
     ----------
     width : int
-    model, validation, cost, cost_rate, rho
+    model, validation_share, cost, cost_rate, rho
         As for `HillClimbing`, which also describes the constraints and the details.
 
     Examples

@@ -27,7 +27,7 @@ class HillClimbing(Settings):
     ``step``, ``until``  the first and last step at which it was kept
     ``parent``           the row of the portfolio that it refines, or -1
     ``added``            the name of its newest asset
-    ``assets``           their number
+    ``n_assets``         how many it holds
     ``fitness``          lower is better
     ``on_path``          whether it is the answer, or one of the answer's ancestors
     ``weights``          a dict from name to weight, in order of entry
@@ -37,7 +37,7 @@ class HillClimbing(Settings):
     ----------
     model : {"mse", "tev", "temv", "mv", "gmvp"}
         As in `Weighting`, with the index's mean return as the target.
-    validation : float
+    validation_share : float
         The share of the window, at its end, on which portfolios are scored. With zero they are
         scored where they were fitted. Periods kept back by ``track(..., validation=60)`` take the
         place of this share.

@@ -20,8 +20,13 @@ class Widening(Settings):
 
     At each step `disperse` picks a shortlist from the refinements, and the `width` fittest of the
     shortlist and the old list are kept. A shortlist of one has no spread and takes the fittest, so
-    a width of one is hill-climbing. The thesis leaves `shortlist`, `pool` and `improving` open.
-    Their defaults are fitted: of 18 readings, this one comes closest to its portfolios' sizes.
+    a width of one is hill-climbing, unless the shortlist is drawn by lot.
+
+    The thesis leaves `shortlist`, `pool` and `improving` open. Their defaults are fitted: of 18
+    readings, this one comes closest to its portfolios' sizes. The search ends at the first
+    shortlist on which nothing is fit enough. Under ``"mv"`` and ``"gmvp"``, or by returns in a
+    large market, that can be very early, and worse than hill-climbing. ``improving=True`` or
+    `min_assets` prevents it.
 
     Parameters
     ----------
@@ -35,7 +40,7 @@ class Widening(Settings):
     distance : str or function, optional
         Any that `disperse` takes. By default ``"pearson"`` for returns, and otherwise
         ``"euclidean"``. With a function or a correlation, ``"weights"`` holds a full row of them
-        for each refinement, ``8 * width * n**2`` bytes; the other distances need far less.
+        for each refinement, about ``20 * width * n**2`` bytes; the other distances need far less.
     power : float
         For the Minkowski distance.
     shortlist : int, optional
@@ -48,7 +53,7 @@ class Widening(Settings):
         Whether only refinements that are fit enough to enter the list may be picked.
     seed : int
         For ``"random"``.
-    model, validation, cost, cost_rate, rho
+    model, validation_share, cost, cost_rate, rho
         As for `HillClimbing`, which also describes the constraints and the details.
 
     Examples
@@ -101,6 +106,8 @@ class Widening(Settings):
         def choose(pool: Pool, index: Array) -> np.ndarray:
             if self.dispersion == "random":
                 return np.sort(rng.permutation(len(pool))[:count])
+            if count == 1 or count >= len(pool):
+                return np.arange(min(count, len(pool)))
             row = diversity.rows(pool, index, self.diversity, self._distance, self.power)
             return dispersion._choose(row, len(pool), count, self.dispersion)
 

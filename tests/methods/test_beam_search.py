@@ -94,13 +94,15 @@ def test_the_weights_are_the_models(search, model, short):
 def test_the_callers_validation_periods_replace_the_share():
     market = itlib.simulate(30, 200)
     given = itlib.track(market, SHORT, BeamSearch(), validation=50)
-    assert given.weights.equals(itlib.track(market, SHORT, BeamSearch(validation=0.25)).weights)
+    assert given.weights.equals(
+        itlib.track(market, SHORT, BeamSearch(validation_share=0.25)).weights
+    )
     assert not given.weights.equals(itlib.track(market, SHORT, BeamSearch()).weights)
 
 
 def test_with_no_validation_the_climb_is_greedy_selection():
     market, rules = itlib.simulate(60, 200), Constraints(max_assets=25, allow_short=True)
-    climbed = itlib.track(market, rules, HillClimbing(validation=0))
+    climbed = itlib.track(market, rules, HillClimbing(validation_share=0))
     greedy = itlib.track(market, rules, itlib.Greedy())
     pd.testing.assert_series_equal(climbed.weights, greedy.weights, atol=1e-9)
 
@@ -116,7 +118,7 @@ def test_the_path_tells_what_was_kept(search):
     for row in path[path["parent"] >= 0].itertuples():
         assert list(row.weights) == [*path["weights"][row.parent], row.added]
     lineage = path[path["on_path"]]
-    assert lineage["assets"].tolist() == list(range(1, len(found.weights) + 1))
+    assert lineage["n_assets"].tolist() == list(range(1, len(found.weights) + 1))
     assert lineage["weights"].iloc[-1] == pytest.approx(found.weights.to_dict())
     assert found.objective == path["fitness"].min()
 
@@ -179,7 +181,7 @@ def test_min_assets_climbs_past_the_natural_stop():
 def test_copies_constants_and_too_few_periods(search, model):
     market = itlib.simulate(30, 12)
     returns = market.returns.join(market.returns.add_suffix("'")).assign(cash=0.0)
-    method = search(model=model, validation=0)
+    method = search(model=model, validation_share=0)
     found = itlib.track(itlib.Market(returns, market.benchmark), SHORT, method)
     assert found.weights.index.str.rstrip("'").is_unique
     assert found.objective == pytest.approx(found.mse, abs=1e-14)
@@ -196,7 +198,7 @@ def test_the_index_itself_is_held_alone(model):
 def test_a_target_that_all_meet_is_no_constraint():
     market = itlib.simulate(20, 100)
     market = itlib.Market(*(x - x.mean() for x in (market.returns, market.benchmark)))
-    first, second = (BeamSearch(model=model, validation=0) for model in ("tev", "temv"))
+    first, second = (BeamSearch(model=model, validation_share=0) for model in ("tev", "temv"))
     assert itlib.track(market, SHORT, first).weights.equals(
         itlib.track(market, SHORT, second).weights
     )
@@ -230,10 +232,34 @@ def test_refusals_and_bad_settings(search):
         itlib.track(market[:2], method=search(model="tev"))
     for options, message in [
         ({"model": "MSE"}, "Did you mean 'mse'"),
-        ({"validation": 60}, r"track\(..., validation=60\)"),
+        ({"validation_share": 60}, r"track\(..., validation=60\)"),
         ({"cost": "quadric"}, "Did you mean 'quadratic'"),
         ({"rho": 0.9}, "need cost="),
         ({"cost": "linear", "cost_rate": -1}, "at least 0"),
     ]:
         with pytest.raises(ValueError, match=message):
             search(**options)
+
+
+@pytest.mark.parametrize("model", ["mv", "temv"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rounded_copy_of_an_asset_is_no_arbitrage(model, seed):
+    market = itlib.simulate(10, 250, seed=seed)
+    twins = itlib.Market(
+        market.returns.join(market.returns.round(8).add_suffix("'")), market.benchmark
+    )
+    assert itlib.track(twins, SHORT, Widening(model=model)).weights.abs().max() < 2
+
+
+def test_most_assets_may_be_constant():
+    market = itlib.simulate(20, 100)
+    returns = market.returns.iloc[:, :1].assign(a=1e-4, b=2e-4, c=3e-4)
+    found = itlib.track(itlib.Market(returns, market.benchmark), SHORT, BeamSearch(model="mv"))
+    assert returns[:88].mean()[found.weights.index] @ found.weights == pytest.approx(
+        market.benchmark[:88].mean()
+    )
+
+
+def test_min_assets_counts_no_speck():
+    found = itlib.track(itlib.simulate(50, 250, seed=44), Constraints(min_assets=40), BeamSearch())
+    assert (found.weights >= 1e-4).sum() >= 40

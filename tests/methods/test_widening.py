@@ -138,3 +138,8 @@ def test_3000_assets_need_no_square_matrix(diversity):
 def test_bad_settings_are_named(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         Widening(**options)
+
+
+def test_one_validation_period_has_no_correlation():
+    with pytest.raises(itlib.DataError, match="raise validation_share"):
+        itlib.track(MARKET[:12], SHORT, Widening(diversity="returns"))

@@ -7,6 +7,7 @@ import numpy as np
 
 from itlib import _distances
 from itlib._arguments import Array
+from itlib.errors import DataError
 from itlib.methods._beam.pool import Family, Pool
 
 Diversity: TypeAlias = str | Callable[[Array, Array], Any]
@@ -20,6 +21,8 @@ def rows(
     if diversity == "sspw":
         points = pool.gather(_squared_weights)[:, None]
     elif diversity == "returns":
+        if len(index) < 2 and distance in _distances.CORRELATIONS:
+            raise DataError("one validation period has no correlation; raise validation_share.")
         points = pool.gather(lambda family: family.misses.T) + index
     elif callable(diversity):
         points = _described(pool, index, diversity)

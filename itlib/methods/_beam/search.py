@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from itlib._arguments import Array, choice, number
+from itlib._limits import TOKEN
 from itlib.errors import DataError, SolverError, _TooManyAssetsError
 from itlib.methods._beam.fitness import Cost, Fitness, LinearCost, QuadraticCost
 from itlib.methods._beam.pool import Family, Node, Pool
@@ -23,15 +24,15 @@ class Settings:
     """The parameters that the three searches share. `HillClimbing` documents them."""
 
     model: str = "mse"
-    validation: float = 0.12
+    validation_share: float = 0.12
     cost: str | None = None
     cost_rate: float | None = None
     rho: float = 0.5
 
     def __post_init__(self) -> None:
         choice("model", self.model, MODELS)
-        hint = "It is a share of the window; for a number of periods use track(..., validation=60)."
-        number("validation", self.validation, 0, 0.99, hint)
+        hint = "For a number of periods, use track(..., validation=60)."
+        number("validation_share", self.validation_share, 0, 0.99, hint)
         number("rho", self.rho, 0, 1)
         if self.cost is not None:
             choice("cost", self.cost, _RATES)
@@ -55,10 +56,11 @@ class Search:
     def __init__(self, method: Settings, problem: Problem, width: int, selector: Selector) -> None:
         problem.refuse_except(method, "max_assets", "min_assets", "min_weight")
         self._method, self._problem, self._width, self._selector = method, problem, width, selector
-        fit, held_back = _split(problem, method.validation)
-        self._model = Model(method.model, *fit, problem._bounds(method)[0])
+        fit, held_back = _split(problem, method.validation_share)
+        self._fewest, lower = problem.constraints.min_assets or 1, problem._bounds(method)[0]
+        least = lower if lower > 0 else TOKEN if self._fewest > 1 else 0.0
+        self._model = Model(method.model, *fit, lower < 0, least)
         self._fitness = Fitness(*held_back, _cost(method, problem, fit[0]), method.rho)
-        self._fewest = problem.constraints.min_assets or 1
         # Two sets share a key with a chance of one in 2**64.
         self._codes = np.random.default_rng(0).integers(2**64, size=problem.n_assets, dtype="u8")
         self._scored = 0
@@ -121,10 +123,17 @@ class Search:
             return _TooManyAssetsError(
                 f"{model!r} needs two assets to earn the index's mean; raise max_assets."
             )
+        rules = self._problem.constraints
+        remedies = {
+            "lower min_assets, ": self._fewest > 1,
+            "lower min_weight, ": rules.min_weight,
+            "allow short sales, ": not rules.allow_short,
+        }
         return SolverError(
-            f"{name} could not grow a portfolio beyond {len(last.members)} assets with {model!r} "
-            "weights that meet the constraints. One may still exist: lower min_assets or "
-            "min_weight, allow short sales, or search wider."
+            f"{name} could not grow a portfolio beyond size {len(last.members)} with {model!r} "
+            "weights that meet the constraints. One may still exist: "
+            f"{''.join(text for text, applies in remedies.items() if applies)}search wider with "
+            "BeamSearch(width=...), or use SwapSearch."
         )
 
 
@@ -138,8 +147,8 @@ def _split(problem: Problem, share: float) -> tuple[tuple[Array, Array], tuple[A
     cut = len(index) - max(round(share * len(index)), 1)
     if cut < 1:
         raise DataError(
-            f"validation={share} leaves none of the {len(index)} periods to fit on; lower it, or "
-            "use more periods."
+            f"validation_share={share} leaves none of the {len(index)} periods to fit on; lower "
+            "it, or use more periods."
         )
     return (returns[:cut], index[:cut]), (returns[cut:], index[cut:])
 
@@ -169,7 +178,7 @@ def _path(lists: list[list[Node]], best: Node, assets: pd.Index) -> pd.DataFrame
         "until": [seen[-1] for seen in steps.values()],
         "parent": [rows.get(node.parent, -1) for node in steps],
         "added": [members[-1] for members in held],
-        "assets": [len(members) for members in held],
+        "n_assets": [len(members) for members in held],
         "fitness": [node.fitness for node in steps],
         "on_path": [node in lineage for node in steps],
         "weights": [

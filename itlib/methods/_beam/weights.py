@@ -10,7 +10,7 @@ from itlib.errors import DataError, InfeasibleError
 MODELS = ("mse", "tev", "temv", "mv", "gmvp")
 _DEPENDENT = 1e-9  # below this share of its own size, an asset adds no new direction
 _NO_WEIGHT = 1e-9  # a weight this small is rounding
-_SAME_MEAN = 1e-14
+_SAME = 1e-14  # returns this close are equal
 
 
 class Refinements(NamedTuple):
@@ -45,32 +45,34 @@ class Model:
     column. So one inverse gives every refinement, each by a rank-one correction, in O(n p^2).
     """
 
-    def __init__(self, name: str, returns: Array, index: Array, least: float) -> None:
+    def __init__(self, name: str, returns: Array, index: Array, short: bool, least: float) -> None:
         active = returns - index[:, None]
         series = returns if name in ("mv", "gmvp") else active
         if name != "mse":
             if len(series) < 2:
                 raise DataError(f"{name!r} needs variances, so give it two periods to fit on.")
-            series = series - series.mean(axis=0)
+            series = (series - series.mean(axis=0)) * (np.ptp(series, axis=0) > _SAME)
         # A scale changes no weight, and this one keeps the system well balanced.
-        typical = float(np.median(np.einsum("ti,ti->i", series, series))) or 1.0
+        sizes = np.einsum("ti,ti->i", series, series)
+        typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
         self._matrix = Rows(series / typical**0.5)
         self._floor = _DEPENDENT * (self._matrix.diagonal + 1)
-        self._least = least
+        self._short, self._least = short, max(least, _NO_WEIGHT)
         self._equations = [np.ones(returns.shape[1])]
         #: Which assets meet the model's equations when they are held alone.
         self.alone = np.ones(returns.shape[1], dtype=bool)
         if name in ("mv", "temv"):
-            self._aim_at_index(name, active.mean(axis=0))
+            self._aim_at_index(name, active.mean(axis=0), len(active))
 
-    def _aim_at_index(self, name: str, excess: Array) -> None:
-        self.alone = np.abs(excess) < _SAME_MEAN
+    def _aim_at_index(self, name: str, excess: Array, periods: int) -> None:
+        self.alone = np.abs(excess) < _SAME
         if not self.alone.any():
-            one_sided = excess.min() > 0 or excess.max() < 0
-            if np.ptp(excess) < _SAME_MEAN or (one_sided and self._least >= 0):
+            alike, one_sided = np.ptp(excess) < _SAME, excess.min() > 0 or excess.max() < 0
+            if alike or (one_sided and not self._short):
                 raise InfeasibleError(
-                    f"{name!r} must earn the index's mean return, and no portfolio of these assets "
-                    "does; allow short sales, add assets, or use 'tev' or 'gmvp'."
+                    f"{name!r} must earn the index's mean return on the {periods} periods that are "
+                    "fitted, and no portfolio of these assets does; "
+                    f"{'' if alike else 'allow short sales, '}add assets, or use 'tev' or 'gmvp'."
                 )
         if not self.alone.all():
             self._equations.append(excess / np.abs(excess).max())
@@ -82,18 +84,20 @@ class Model:
         else:
             weights, added, allowed = self._bordered(members)
         allowed[members] = False
-        if self._least < 0:  # short sales are allowed
+        if self._short:
             smallest = np.minimum(np.abs(weights).min(axis=0), np.abs(added))
         else:
             smallest = np.minimum(weights.min(axis=0), added)
-        allowed &= smallest >= max(self._least, _NO_WEIGHT)
+        allowed &= smallest >= self._least
         return Refinements(members, weights, added, allowed)
 
     def _pairs(self, first: int) -> tuple[Array, Array, np.ndarray]:
         """Two equations leave two assets no freedom."""
         excess = self._equations[1]
         apart = excess[first] - excess
-        allowed = np.abs(apart) > _DEPENDENT
+        diagonal, (row,) = self._matrix.diagonal, self._matrix.of(np.array([first]))
+        distinct = diagonal + diagonal[first] - 2 * row > self._floor
+        allowed = distinct & (np.abs(apart) > _DEPENDENT)
         added = excess[first] / np.where(allowed, apart, np.inf)
         return (1 - added)[None], added, allowed
 
@@ -103,7 +107,10 @@ class Model:
         system = np.zeros((len(border), len(border)))
         system[:, :p] = border[:, members]
         system[:p, p:] = system[p:, :p].T
-        inverse = np.linalg.inv(system)  # row p, the budget's, holds the members' present weights
+        try:
+            inverse = np.linalg.inv(system)  # row p, the budget's, has the members' present weights
+        except np.linalg.LinAlgError:  # rounding has let a dependent asset in
+            return border[:p], border[p], np.zeros(border.shape[1], dtype=bool)
         # A unit of asset j displaces these weights of the members; row p is the objective's slope.
         displaced = inverse @ border
         curvature = self._matrix.diagonal - np.einsum("ij,ij->j", border, displaced)
