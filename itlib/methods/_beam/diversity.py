@@ -15,19 +15,22 @@ NAMES = ("sspw", "returns", "weights")
 
 
 def rows(
-    pool: Pool, index: Array, diversity: Diversity, distance: _distances.Distance, power: float
+    pool: Pool, later: Array, diversity: Diversity, distance: _distances.Distance, power: float
 ) -> _distances.Row:
-    """A function from a position in the pool to its distances from all the others."""
+    """A function from a position in the pool to its distances from all the others.
+
+    `later` holds the assets' returns on the validation periods.
+    """
     if diversity == "sspw":
         points = pool.gather(_squared_weights)[:, None]
     elif diversity == "returns":
-        if len(index) < 2 and distance in _distances.CORRELATIONS:
+        if len(later) < 2 and distance in _distances.CORRELATIONS:
             raise DataError("one validation period has no correlation; raise validation_share.")
-        points = pool.gather(lambda family: family.misses.T) + index
+        points = pool.gather(lambda family: _returns(family, later))
     elif callable(diversity):
-        points = _described(pool, index, diversity)
+        points = _described(pool, later, diversity)
     elif callable(distance) or distance in _distances.CORRELATIONS:
-        points = _described(pool, index, lambda weights, _: weights)
+        points = _described(pool, later, lambda weights, _: weights)
     else:
         return _between_weights(pool, distance, power)
     return _distances.rows(points, distance, power)
@@ -38,12 +41,17 @@ def _squared_weights(family: Family) -> Array:
     return np.asarray(np.einsum("ij,ij->j", weights, weights) + added**2)
 
 
-def _described(pool: Pool, index: Array, describe: Callable[[Array, Array], Any]) -> Array:
+def _returns(family: Family, later: Array) -> Array:
+    members, weights, added, _ = family.refined
+    return weights.T @ later.T[members] + added[:, None] * later.T
+
+
+def _described(pool: Pool, later: Array, describe: Callable[[Array, Array], Any]) -> Array:
     answers = []
-    for position, misses in enumerate(pool.gather(lambda family: family.misses.T)):
+    for position in range(len(pool)):
         node, weights = pool.node(position), np.zeros(pool.n_assets)
         weights[node.members] = node.weights
-        answers.append(describe(weights, misses + index))
+        answers.append(describe(weights, later[:, node.members] @ node.weights))
     return _distances.as_points(answers, "the answers of your diversity function")
 
 

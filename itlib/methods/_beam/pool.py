@@ -27,7 +27,6 @@ class Family(NamedTuple):
     parent: Node
     refined: Refinements
     fitness: Array
-    misses: Array
     keys: np.ndarray
 
 
@@ -65,7 +64,7 @@ class Pool:
     def node(self, position: int) -> Node:
         """One refinement, as a portfolio of its own."""
         family, asset = divmod(int(self._places[position]), self.n_assets)
-        parent, refined, fitness, _, keys = self.families[family]
+        parent, refined, fitness, keys = self.families[family]
         members = np.concatenate([parent.members, [asset]])
         weights = np.concatenate([refined.weights[:, asset], refined.added[asset : asset + 1]])
         return Node(members, weights, float(fitness[asset]), int(keys[asset]), parent)

@@ -11,7 +11,7 @@ import pandas as pd
 from itlib._arguments import Array, choice, number
 from itlib._limits import TOKEN
 from itlib.errors import DataError, SolverError, _TooManyAssetsError
-from itlib.methods._beam.fitness import Cost, Fitness, LinearCost, QuadraticCost
+from itlib.methods._beam.fitness import Score, linear_cost, quadratic_cost, squared_error
 from itlib.methods._beam.pool import Family, Node, Pool
 from itlib.methods._beam.weights import MODELS, Model, Refinements
 from itlib.problem import Problem, Solution
@@ -45,7 +45,7 @@ class Settings:
 class Selector(NamedTuple):
     """Which refinements may try to enter the list. By default, the fittest."""
 
-    choose: Callable[[Pool, Array], Iterable[int]] | None = None  # gets the index's returns too
+    choose: Callable[[Pool, Array], Iterable[int]] | None = None  # gets the validation returns too
     pool: str = "new"
     improving: bool = True
 
@@ -60,7 +60,8 @@ class Search:
         self._fewest, lower = problem.constraints.min_assets or 1, problem._bounds(method)[0]
         least = lower if lower > 0 else TOKEN if self._fewest > 1 else 0.0
         self._model = Model(method.model, *fit, lower < 0, least)
-        self._fitness = Fitness(*held_back, _cost(method, problem, fit[0]), method.rho)
+        self._fitness = _fitness(method, problem, fit[0], squared_error(*held_back))
+        self._later = held_back[0]
         # Two sets share a key with a chance of one in 2**64.
         self._codes = np.random.default_rng(0).integers(2**64, size=problem.n_assets, dtype="u8")
         self._scored = 0
@@ -100,10 +101,10 @@ class Search:
         return self._family(nothing, refined)
 
     def _family(self, parent: Node, refined: Refinements) -> Family:
-        fitness, misses = self._fitness(refined)
+        fitness = self._fitness(refined)
         fitness[~refined.allowed] = inf
         self._scored += len(fitness) - len(parent.members)
-        return Family(parent, refined, fitness, misses, self._codes + np.uint64(parent.key))
+        return Family(parent, refined, fitness, self._codes + np.uint64(parent.key))
 
     def _offers(self, parents: list[Node], kept: list[Node], bar: float) -> list[Node]:
         choose, pooling, improving = self._selector
@@ -114,7 +115,7 @@ class Search:
         for group in filter(None, groups):
             if pool := Pool(group, bar if improving else inf, kept + offers):
                 fittest = range(min(self._width, len(pool)))
-                offers += map(pool.node, choose(pool, self._fitness.index) if choose else fittest)
+                offers += map(pool.node, choose(pool, self._later) if choose else fittest)
         return offers
 
     def _nothing_found(self, last: Node | None) -> SolverError:
@@ -153,13 +154,13 @@ def _split(problem: Problem, share: float) -> tuple[tuple[Array, Array], tuple[A
     return (returns[:cut], index[:cut]), (returns[cut:], index[cut:])
 
 
-def _cost(method: Settings, problem: Problem, returns: Array) -> Cost | None:
-    if method.cost is None or problem.previous is None:
-        return None
+def _fitness(method: Settings, problem: Problem, fitted: Array, error: Score) -> Score:
+    """Equation 5.2."""
+    if method.cost is None or (previous := problem.previous) is None:
+        return error
     rate = _RATES[method.cost] if method.cost_rate is None else method.cost_rate
-    if method.cost == "linear":
-        return LinearCost(problem.previous, rate)
-    return QuadraticCost(problem.previous, rate, returns)
+    cost = linear_cost(previous) if method.cost == "linear" else quadratic_cost(previous, fitted)
+    return lambda refined: method.rho * error(refined) + (1 - method.rho) * rate * cost(refined)
 
 
 def _path(lists: list[list[Node]], best: Node, assets: pd.Index) -> pd.DataFrame:

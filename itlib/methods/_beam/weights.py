@@ -1,5 +1,6 @@
 """The weights of all of a portfolio's refinements, from one bordered system."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,16 +27,12 @@ class Rows:
     """The matrix ``series' series``, of which only the rows that are asked for are computed."""
 
     def __init__(self, series: Array) -> None:
-        self._series = series
-        self._known: dict[int, Array] = {}
+        self._row = cache(lambda asset: series[:, asset] @ series)
         self.diagonal: Array = np.einsum("ti,ti->i", series, series)
 
     def of(self, assets: np.ndarray) -> list[Array]:
         """The rows of these assets."""
-        wanted = assets.tolist()
-        for asset in set(wanted).difference(self._known):
-            self._known[asset] = self._series[:, asset] @ self._series
-        return [self._known[asset] for asset in wanted]
+        return list(map(self._row, assets.tolist()))
 
 
 class Model:
