@@ -45,6 +45,7 @@ results: install
 	$(BIN)/python -m book.choosing.timings
 	$(BIN)/python -m book.sparsity.experiment
 	$(BIN)/python -m book.rules.experiment
+	$(BIN)/python -m book.wider.experiment
 
 benchmarks: install
 	$(BIN)/python -m benchmarks.greedy
@@ -52,6 +53,7 @@ benchmarks: install
 	$(BIN)/python -m benchmarks.evolution
 	$(BIN)/python -m benchmarks.hha
 	$(BIN)/python -m benchmarks.decs
+	$(BIN)/python -m benchmarks.beam
 	$(BIN)/python -m benchmarks.swaps
 	$(BIN)/python -m benchmarks.proofs
 	$(PYTHON) -m venv .venv/skfolio

@@ -26,6 +26,11 @@ parts:
     chapters:
       - file: book/rules/ucits
       - file: book/rules/exact
+  - caption: Searching wider
+    numbered: 1
+    chapters:
+      - file: book/wider/beam
+      - file: book/wider/diversity
   - caption: Beyond the papers
     numbered: 1
     chapters:
@@ -48,6 +53,8 @@ parts:
           - file: book/solutions/size
           - file: book/solutions/ucits
           - file: book/solutions/exact
+          - file: book/solutions/beam
+          - file: book/solutions/diversity
           - file: book/solutions/search
       - file: book/back/data
       - file: book/back/notation
