@@ -238,8 +238,8 @@ def error_by_size(
 def search_tree(portfolio: Portfolio, height: str = "fitness", *, ax: Axes | None = None) -> Axes:
     """Plot what `HillClimbing`, `BeamSearch` or `Widening` kept, each joined to its parent.
 
-    The `height` is the ``"fitness"`` or the ``"sspw"``, the sum of squared weights. The line that
-    leads to the answer is black.
+    The `height` is the ``"fitness"``, or the ``"concentration"``: the sum of squared weights over
+    that of equal weights on the same assets. The line that leads to the answer is black.
 
     Examples
     --------
@@ -247,13 +247,13 @@ def search_tree(portfolio: Portfolio, height: str = "fitness", *, ax: Axes | Non
     >>> ax = itlib.plots.search_tree(portfolio)
     """
     instance("portfolio", portfolio, Portfolio, "itlib.track(market, method=itlib.BeamSearch())")
-    choice("height", height, ("fitness", "sspw"))
+    choice("height", height, ("fitness", "concentration"))
     path = portfolio.details.get("path")
     if not isinstance(path, pd.DataFrame):
         raise ValueError(
             f"{portfolio.method} records no path; use HillClimbing, BeamSearch or Widening."
         )
-    squares = [sum(w * w for w in held.values()) for held in path["weights"]]
+    squares = [len(held) * sum(w * w for w in held.values()) for held in path["weights"]]
     points = np.column_stack([path["n_assets"], path[height] if height == "fitness" else squares])
     children = np.flatnonzero(path["parent"] >= 0)
     ends = points[path["parent"].to_numpy()[children]], points[children]
@@ -262,8 +262,8 @@ def search_tree(portfolio: Portfolio, height: str = "fitness", *, ax: Axes | Non
     ax.plot(*edges.T, color=colour, linewidth=0.8)
     ax.plot(*points.T, ".", color=colour, markersize=4, label="Kept")
     ax.plot(*points[path["on_path"]].T, color="black", linewidth=1.2, label="Way to the answer")
-    name = "Fitness" if height == "fitness" else "Sum of squared weights"
-    ax.set(xlabel="Assets held", ylabel=name, yscale="log" if points.min() > 0 else "linear")
+    scale = "log" if height == "fitness" and points.min() > 0 else "linear"
+    ax.set(xlabel="Assets held", ylabel=height.capitalize(), yscale=scale)
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     ax.legend(frameon=False)
     return ax

@@ -68,7 +68,9 @@ def test_the_search_tree_joins_each_portfolio_to_its_parent():
     assert list(edges.get_ydata()[::3]) == path["fitness"][parents].tolist()
     assert way.get_xydata()[-1].tolist() == [len(portfolio.weights), portfolio.objective]
     assert points.get_color() == itlib.plots.COLOURS["teal"]
-    way = itlib.plots.search_tree(portfolio, "sspw").lines[-1]
-    assert way.get_ydata()[-1] == pytest.approx((portfolio.weights**2).sum())
+    way = itlib.plots.search_tree(portfolio, "concentration").lines[-1]
+    assert way.get_ydata()[-1] == pytest.approx(
+        (portfolio.weights**2).sum() * len(portfolio.weights)
+    )
     with pytest.raises(ValueError, match="Greedy records no path"):
         itlib.plots.search_tree(itlib.track(market, method=itlib.Greedy()))
