@@ -27,13 +27,17 @@ from itlib.methods.beam_search import BeamSearch
 from itlib.methods.branch_and_bound import BranchAndBound
 from itlib.methods.decs import Decs
 from itlib.methods.differential_evolution import DifferentialEvolution
+from itlib.methods.forecast import Estimate, Forecast
 from itlib.methods.greedy import Greedy
 from itlib.methods.hill_climbing import HillClimbing
 from itlib.methods.hybrid import Hybrid
 from itlib.methods.hybrid_heuristic import HybridHeuristic
 from itlib.methods.lasso import Lasso, LassoPath
+from itlib.methods.log_penalty import LogPenalty
+from itlib.methods.measure_search import MeasureSearch
 from itlib.methods.miqp import Miqp
 from itlib.methods.swap_search import SwapSearch
+from itlib.methods.turnover_penalty import TurnoverPenalty
 from itlib.methods.widening import Widening
 from itlib.portfolio import Portfolio, PortfolioPath
 from itlib.problem import Method, Problem, Solution
@@ -57,6 +61,8 @@ __all__ = [
     "Decs",
     "DifferentialEvolution",
     "DominanceTest",
+    "Estimate",
+    "Forecast",
     "Greedy",
     "GridSearch",
     "Groups",
@@ -66,7 +72,9 @@ __all__ = [
     "InfeasibleError",
     "Lasso",
     "LassoPath",
+    "LogPenalty",
     "Market",
+    "MeasureSearch",
     "Method",
     "Miqp",
     "Portfolio",
@@ -75,6 +83,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "SwapSearch",
+    "TurnoverPenalty",
     "Ucits",
     "UnsupportedError",
     "Weighting",

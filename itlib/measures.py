@@ -22,10 +22,16 @@ __all__ = [
     "beta",
     "certainty_equivalent",
     "correlation",
+    "cvar",
+    "downside_risk",
     "excess_return",
+    "huber",
+    "huber_downside",
     "information_ratio",
     "kurtosis",
     "mae",
+    "max_downside",
+    "mean_downside",
     "mse",
     "q_norm",
     "q_norm_bounds",
@@ -67,6 +73,65 @@ def mae(returns: ArrayLike, benchmark: ArrayLike) -> float:
     0.02
     """
     return float(np.mean(np.abs(_active(returns, benchmark))))
+
+
+def downside_risk(returns: ArrayLike, benchmark: ArrayLike) -> float:
+    """Mean squared shortfall, per period. A period ahead of the index counts as zero.
+
+    >>> round(itlib.measures.downside_risk([0.02, -0.01], [0.01, 0.02]), 6)
+    0.00045
+    """
+    return float(np.mean(_shortfalls(returns, benchmark) ** 2))
+
+
+def huber(returns: ArrayLike, benchmark: ArrayLike, *, threshold: float) -> float:
+    """Mean of ``e**2`` for a miss `e` within the `threshold` M, and of ``M (2 |e| - M)`` beyond.
+
+    >>> round(itlib.measures.huber([0.02, -0.01], [0.01, 0.02], threshold=0.02), 6)
+    0.00045
+    """
+    return _huber(np.abs(_active(returns, benchmark)), threshold)
+
+
+def huber_downside(returns: ArrayLike, benchmark: ArrayLike, *, threshold: float) -> float:
+    """Huber's measure of the shortfalls. A period ahead of the index counts as zero.
+
+    >>> round(itlib.measures.huber_downside([0.02, -0.01], [0.01, 0.02], threshold=0.02), 6)
+    0.0004
+    """
+    return _huber(_shortfalls(returns, benchmark), threshold)
+
+
+def mean_downside(returns: ArrayLike, benchmark: ArrayLike) -> float:
+    """Mean shortfall, per period. A period ahead of the index counts as zero.
+
+    >>> round(itlib.measures.mean_downside([0.02, -0.01], [0.01, 0.02]), 6)
+    0.015
+    """
+    return float(np.mean(_shortfalls(returns, benchmark)))
+
+
+def max_downside(returns: ArrayLike, benchmark: ArrayLike) -> float:
+    """The largest shortfall in one period, or zero if there is none.
+
+    >>> round(itlib.measures.max_downside([0.02, -0.01], [0.01, 0.02]), 6)
+    0.03
+    """
+    return float(np.max(_shortfalls(returns, benchmark)))
+
+
+def cvar(returns: ArrayLike, benchmark: ArrayLike, *, level: float = 0.95) -> float:
+    """Conditional value at risk: the index's mean lead in the worst ``1 - level`` of the periods.
+
+    The period at the edge counts in part. Unlike in `value_at_risk`, a loss is positive.
+
+    >>> round(itlib.measures.cvar([0.0, -0.01, -0.03, 0.02], [0.0] * 4, level=0.5), 6)
+    0.02
+    """
+    fraction("level", level, 0.9999)
+    worst = -np.sort(_active(returns, benchmark))
+    tail = (1 - level) * len(worst)
+    return float(worst @ (tail - np.arange(len(worst))).clip(0, 1)) / tail
 
 
 def tracking_variance(
@@ -314,6 +379,17 @@ def _pair(
 def _active(returns: ArrayLike, benchmark: ArrayLike) -> Array:
     ours, theirs = _pair(returns, benchmark)
     return ours - theirs
+
+
+def _shortfalls(returns: ArrayLike, benchmark: ArrayLike) -> Array:
+    return np.maximum(-_active(returns, benchmark), 0.0)
+
+
+def _huber(sizes: Array, threshold: float) -> float:
+    positive("threshold", threshold)
+    return float(
+        np.mean(np.where(sizes > threshold, threshold * (2 * sizes - threshold), sizes**2))
+    )
 
 
 def _year(periods_per_year: float | None) -> float:

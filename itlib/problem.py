@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from itlib._arguments import Array, listing
 from itlib._limits import Limits
 from itlib.constraints import Constraints
-from itlib.errors import DataError, UnsupportedError
+from itlib.errors import DataError, SolverError, UnsupportedError
 
 
 def _frozen(values: ArrayLike) -> Array:
@@ -159,6 +159,9 @@ class Problem:
                 "HybridHeuristic."
             )
 
+    def _require_history(self, user: str) -> None:
+        """For a method that looks at more than the Gram matrix. These periods are real."""
+
     def _limits(self) -> Limits:
         """The constraints as arrays."""
         trading = {"max_turnover", "max_trade"} & self.constraints._given().keys()
@@ -215,6 +218,27 @@ class Solution:
     lower_bound: float | None = None
     optimal: bool = False
     details: Mapping[str, Any] = field(default_factory=dict)
+
+
+def _solution_of(answer: Any, problem: Problem, author: str) -> Solution:
+    """A method's answer as a `Solution`, with its weights in a plain array of the right length."""
+    solution = answer if isinstance(answer, Solution) else Solution(answer)
+    weights: Any = solution.weights
+    if isinstance(weights, pd.Series):  # perhaps sorted or filtered, so its labels decide
+        positions = pd.RangeIndex(problem.n_assets)
+        labels = positions if weights.index.isin(positions).all() else problem.assets
+        weights = weights.reindex(labels, fill_value=0.0)
+    try:
+        weights = np.array(weights, dtype=float)
+    except (TypeError, ValueError):
+        weights = np.array(np.nan)
+    if weights.shape != (problem.n_assets,):
+        got = f"shape {weights.shape}" if weights.ndim else type(solution.weights).__name__
+        raise SolverError(
+            f"{author}.solve returned {got}; it must return {problem.n_assets} weights, one for "
+            "each asset, with zero for those not held."
+        )
+    return replace(solution, weights=weights)
 
 
 class Method(Protocol):

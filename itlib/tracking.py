@@ -16,11 +16,15 @@ from itlib.checker import _ROUNDING, _violations
 from itlib.constraints import Constraints
 from itlib.errors import DataError, InfeasibleError, SolverError, _TooManyAssetsError
 from itlib.market import Market
+from itlib.methods.forecast import Forecast
 from itlib.methods.greedy import Greedy
 from itlib.methods.hybrid import Hybrid
 from itlib.methods.swap_search import SwapSearch
+from itlib.methods.turnover_penalty import TurnoverPenalty
 from itlib.portfolio import Portfolio, PortfolioPath
-from itlib.problem import Method, Problem, Solution
+from itlib.problem import Method, Problem, _solution_of
+
+_WRAPPERS = (Forecast, Hybrid, TurnoverPenalty)  # they name the method that found their weights
 
 
 def track(
@@ -229,23 +233,9 @@ def _uninterrupted(portfolio: Portfolio) -> Portfolio:
 
 def _checked(answer: Any, method: Method, problem: Problem, seconds: float) -> Portfolio:
     name, names = type(method).__name__, problem.assets
-    solution = answer if isinstance(answer, Solution) else Solution(answer)
-    author = solution.details["method"] if isinstance(method, Hybrid) else name
-    weights: Any = solution.weights
-    if isinstance(weights, pd.Series):  # perhaps sorted or filtered, so its labels decide
-        positions = pd.RangeIndex(len(names))
-        labels = positions if weights.index.isin(positions).all() else names
-        weights = weights.reindex(labels, fill_value=0.0)
-    try:
-        weights = np.array(weights, dtype=float)
-    except (TypeError, ValueError):
-        weights = np.array(np.nan)
-    if weights.shape != (problem.n_assets,):
-        got = f"shape {weights.shape}" if weights.ndim else type(solution.weights).__name__
-        raise SolverError(
-            f"{author}.solve returned {got}; it must return {problem.n_assets} weights, one for "
-            "each asset, with zero for those not held."
-        )
+    author = answer.details["method"] if isinstance(method, _WRAPPERS) else name
+    solution = _solution_of(answer, problem, author)
+    weights = solution.weights
     rules, prices = problem.constraints, problem.prices
     if broken := _violations(weights, rules, problem._previous, names, prices):
         raise SolverError(

@@ -93,6 +93,8 @@ class Weighting:
     def solve(self, problem: Problem) -> Solution:
         """Return the model's weights for all of the problem's assets."""
         problem.refuse_except(self, "min_weight", "max_weight", "max_turnover")
+        if self.model not in ("mse", "equal"):
+            problem._require_history(f"Weighting({self.model!r})")
         lower, upper = problem._bounds(self)
         if lower * problem.n_assets > 1 + 1e-9:
             raise UnsupportedError(

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from itlib import tracking
-from itlib._arguments import choice, instance, label, whole, workers
+from itlib._arguments import choice, fraction, instance, label, whole, workers
 from itlib.constraints import Constraints
 from itlib.errors import DataError
 from itlib.evaluation._fund import Fund
+from itlib.evaluation._triggers import Triggers
 from itlib.evaluation._windows import Fit, bar, naming, solve_ahead
 from itlib.evaluation.result import Backtest, _Window
 from itlib.market import Market
@@ -31,6 +32,8 @@ def backtest(
     validation: int = 0,
     partial: bool = False,
     drift: bool = True,
+    drift_threshold: float | None = None,
+    gap_threshold: float | None = None,
     returns: str = "simple",
     costs: Costs | None = None,
     previous: Portfolio | pd.Series | None = None,
@@ -63,6 +66,11 @@ def backtest(
         True holds shares, so that weights move with prices, as in a fund. False holds the weights
         constant, as most papers do: the small trades that this takes are neither counted nor
         charged, and turnover is measured from the previous targets.
+    drift_threshold, gap_threshold : float, optional
+        Check every `hold` periods, but rebalance only if a threshold is reached. The first is on
+        the sum of the weights' absolute changes since the last rebalancing, and the second on the
+        fund's lead or lag over the index since then, as a share and before costs. The result lists
+        only the rebalancings that were made. Between them, holdings may drift past a constraint.
     returns : {"simple", "log", "log-linear"}
         The kind of returns to fit and to report. ``"log"`` reports the fund's true log return.
         ``"log-linear"`` reports the weighted sum of the assets' log returns, as some papers do; it
@@ -98,6 +106,7 @@ def backtest(
     assets, index = tracking._arrays(market, log=returns != "simple")
     step = hold if step is None else step
     starts = _starts(len(market), window, hold, step, partial)
+    triggers = _triggers(drift_threshold, gap_threshold, drift and step == hold)
     labels, simple = market.returns.index, market.returns.to_numpy()
     fits = []
     for t, rules in zip(starts, _per_window(constraints, len(starts)), strict=True):
@@ -108,18 +117,26 @@ def backtest(
     if shares := fits[0].constraints.whole_shares:
         costs = replace(costs, capital=shares.capital)
     fund = Fund(tracking._previous(previous, market), costs, drift, returns, market.assets)
-    ahead = solve_ahead(method, fits, market.assets, n_jobs, progress) if n_jobs != 1 else []
-    windows = []
+    parallel = n_jobs != 1 and not triggers
+    ahead = solve_ahead(method, fits, market.assets, n_jobs, progress) if parallel else []
+    windows: list[_Window] = []
+    end, due = starts[-1] + hold, 0
     # One BLAS thread here and in the workers: a sum split another way rounds another way.
     with threadpool_limits(1):
         for i, t in enumerate(bar(starts, len(starts), progress and not ahead)):
+            if t < due:
+                continue
             with naming(fits[i].where):
                 portfolio = (
                     ahead[i] if ahead else fits[i].solve(method, market.assets, fund.weights)
                 )
                 target = portfolio.weights.reindex(market.assets, fill_value=0.0).to_numpy()
-                future = simple[t : t + hold]
-                until = len(future) if t == starts[-1] else step
+                steps = 1
+                if triggers:
+                    later = simple[t:end], market.benchmark.to_numpy()[t:end]
+                    steps = triggers.wait(target, *later, step)
+                future, due = simple[t : min(t + steps * hold, end)], t + steps * step
+                until = len(future) if due > starts[-1] else steps * step
                 holding = fund.hold(portfolio, future, until)
             seen = fits[i].seen.assets @ target
             if returns == "log":
@@ -127,6 +144,17 @@ def backtest(
             windows.append(_Window(t, until, portfolio, seen, holding))
     benchmark = pd.Series(index, index=labels, name=market.benchmark.name)
     return Backtest(windows, benchmark, market, validation, log=returns != "simple")
+
+
+def _triggers(drift: float | None, gap: float | None, possible: bool) -> Triggers | None:
+    if drift is None and gap is None:
+        return None
+    for name, value in (("drift_threshold", drift), ("gap_threshold", gap)):
+        if value is not None:
+            fraction(name, value, 2.0)
+    if not possible:
+        raise ValueError("a threshold needs a fund that holds its shares; omit drift and step.")
+    return Triggers(drift, gap)
 
 
 def _starts(n_periods: int, window: int, hold: int, step: int, partial: bool) -> range:

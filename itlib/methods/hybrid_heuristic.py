@@ -152,6 +152,7 @@ class HybridHeuristic:
             )
             form = returns.T @ returns / periods, index @ returns / periods, index @ index / periods
         else:
+            problem._require_history("error='weights'")
             covariance, index = _covariance(problem), _index_weights(problem)
             pull = covariance @ index
             form = covariance[np.ix_(usable, usable)], pull[usable], index @ pull

@@ -56,6 +56,8 @@ class Search:
     def __init__(self, method: Settings, problem: Problem, width: int, selector: Selector) -> None:
         problem.refuse_except(method, "max_assets", "min_assets", "min_weight")
         self._method, self._problem, self._width, self._selector = method, problem, width, selector
+        if method.validation_share or method.model != "mse" or method.cost == "quadratic":
+            problem._require_history(type(method).__name__)
         fit, held_back = _split(problem, method.validation_share)
         self._fewest, lower = problem.constraints.min_assets or 1, problem._bounds(method)[0]
         least = lower if lower > 0 else TOKEN if self._fewest > 1 else 0.0

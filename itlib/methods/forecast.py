@@ -1,0 +1,148 @@
+"""The recommended method: search on a forecast of the Gram matrix, in place of the sample's."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from itlib._arguments import Array, number, positive, solver, whole
+from itlib.errors import DataError
+from itlib.methods._forecast.covariance import factor_model, storminess
+from itlib.methods._forecast.holdings import present_holdings
+from itlib.methods._forecast.recast import Recast
+from itlib.methods.swap_search import SwapSearch
+from itlib.problem import Method, Problem, Solution, _solution_of
+
+
+class Estimate(NamedTuple):
+    """What `Forecast.estimate` returns.
+
+    Examples
+    --------
+    >>> market = itlib.simulate(n_assets=30, n_periods=250)
+    >>> estimate = itlib.Forecast().estimate(itlib.Problem(market.returns, market.benchmark))
+    >>> estimate.gram.shape, estimate.drifts
+    ((30, 30), True)
+    """
+
+    #: The matrix whose ``w' gram w`` stands in for the mean squared error to come.
+    gram: Array
+    #: The index's weights at the end of the window.
+    index_weights: Array
+    #: Whether those were taken to have moved with prices.
+    drifts: bool
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Let `method` minimise the error to be expected after the window, not the error within it.
+
+    1. Find `b`, the index's weights *now*. They are the market's `index_weights` if it has them
+       all. Otherwise they are fitted: all positive, and moving with prices through the window.
+    2. Restate the index's past returns as those that `b` would have earned, which gives a Gram
+       matrix ``G``.
+    3. Model the assets' second moments, ``F``, by the market and by clusters of similar assets.
+    4. Hand `method` the objective ``(1 - blend) w' G w + blend (w - b)' F (w - b)``.
+
+    The defaults were chosen on seven of the book's data sets and tested on others. The gain is
+    least for a small index. The in-sample `mse` is higher than that of `method` alone.
+
+    It honours what `method` honours. The `objective`, bound and status refer to step 4. The search
+    favours what looks good on it, so expect a higher error than `objective`. The details are
+    `method`'s, with its name as ``"method"``, and ``"index_weights"`` and ``"drifts"``.
+
+    Parameters
+    ----------
+    method : Method
+        Any that minimises the mean squared error, your own too. Its problem has the forecast as
+        `gram`, and made-up `returns` that agree with it.
+    blend : float
+        The model's share, from 0 to 1.
+    drift : bool, optional
+        Whether the index's weights move with prices, as they do if it is weighted by value or by
+        price. By default they do, unless constant weights fit the window clearly better.
+    clusters : bool, dict or Series
+        Whether to find clusters from the correlations; or each asset's own, as in `Market.sectors`.
+        An asset that is not listed is in none.
+    factors : int
+        Principal components of the residuals, to be modelled before the clusters.
+    half_life : float or None
+        The share of the window after which a period counts half in the assets' own variances.
+    robust : bool
+        Whether to count stormy periods less, and to clip outliers in ``F``.
+
+    Examples
+    --------
+    >>> market, rules = itlib.simulate(n_assets=200, seed=0), itlib.Constraints(max_assets=20)
+    >>> past = itlib.Market(market.returns, market.benchmark)[:250]  # without its true weights
+    >>> def later_error(method):
+    ...     returns = itlib.track(past, rules, method).returns(market[250:])
+    ...     return itlib.measures.rmse(returns, market[250:].benchmark)
+    >>> later_error(itlib.Forecast()) < later_error(itlib.SwapSearch())
+    True
+    """
+
+    method: Method = field(default=SwapSearch(iterations=2000))
+    _: KW_ONLY
+    blend: float = 0.8
+    drift: bool | None = None
+    clusters: bool | Mapping[Hashable, Hashable] = field(default=True, hash=False)
+    factors: int = 0
+    half_life: float | None = 0.15
+    robust: bool = True
+
+    def __post_init__(self) -> None:
+        solver("method", self.method)
+        number("blend", self.blend, 0, 1)
+        whole("factors", self.factors, 0)
+        if self.half_life is not None:
+            positive("half_life", self.half_life)
+            number("half_life", self.half_life, 0, 2, "It is a share of the window, not a count.")
+        if isinstance(self.clusters, Mapping | pd.Series):
+            object.__setattr__(self, "clusters", dict(self.clusters.items()))
+        elif self.clusters not in (True, False):
+            raise TypeError("clusters must be True, False, or a dict or Series by asset.")
+        if self.drift not in (True, False, None) or self.robust not in (True, False):
+            raise TypeError("drift must be True, False or None, and robust True or False.")
+
+    def estimate(self, problem: Problem) -> Estimate:
+        """Make the forecast, without solving anything."""
+        problem._require_history("Forecast")
+        returns, index = problem.returns, problem.benchmark
+        storms = storminess(problem.active_returns) if self.robust else None
+        counts = np.ones(len(index)) if storms is None else storms
+        held = present_holdings(returns, index, problem.index_weights, counts, self.drift)
+        replica = returns @ held.weights
+        memory = self.half_life and self.half_life * len(index)
+        gram = factor_model(returns, replica, storms, memory, self.factors, self._labels(problem))
+        shared = gram @ held.weights
+        shared -= shared @ held.weights / 2
+        gram -= shared + shared[:, None]  # on the budget, w - b is (I - b 1') w
+        gram *= self.blend
+        active = (returns - (replica - held.misses)[:, None]) * (
+            (1 - self.blend) / len(index)
+        ) ** 0.5
+        gram += active.T @ active
+        gram += gram.T  # exactly symmetric, for the solvers
+        gram /= 2
+        return Estimate(gram, held.weights, held.drifts)
+
+    def solve(self, problem: Problem) -> Solution:
+        """Return `method`'s answer on the forecast."""
+        estimate, name = self.estimate(problem), type(self.method).__name__
+        recast = Recast(problem, estimate.gram)
+        found = _solution_of(self.method.solve(recast), recast, name)
+        weights = pd.Series(estimate.index_weights, problem.assets, name="index weight")
+        details = {"method": name, "index_weights": weights, "drifts": estimate.drifts}
+        objective = recast.mse(found.weights) if found.objective is None else found.objective
+        return replace(found, objective=objective, details=details | dict(found.details))
+
+    def _labels(self, problem: Problem) -> bool | np.ndarray:
+        if not isinstance(self.clusters, Mapping):
+            return bool(self.clusters)
+        labels, _ = pd.factorize(pd.Series([self.clusters.get(name) for name in problem.assets]))
+        if labels.max() < 0:
+            raise DataError("clusters names none of the market's assets; use market.sectors.")
+        return np.asarray(labels)

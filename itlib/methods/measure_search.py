@@ -1,0 +1,126 @@
+"""Tracking by other measures than the squared error, and enhanced indexing."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from itlib._arguments import Array, choice, fraction, number, whole
+from itlib.errors import DataError, InfeasibleError, SolverError
+from itlib.methods._measured import losses
+from itlib.methods._measured.exchanges import Exchanges, most_surplus
+from itlib.methods._measured.linear import Linear
+from itlib.methods._measured.smooth import Region, Weighed, smooth_weights
+from itlib.methods.swap_search import SwapSearch
+from itlib.problem import Problem, Solution
+
+_START = 1000  # iterations of swap search
+
+
+@dataclass(frozen=True)
+class MeasureSearch:
+    """Minimise one of the `measures` with few assets, if you wish at a target excess return.
+
+    It starts from the set that `SwapSearch` finds for the squared error. Then it exchanges assets,
+    finding each set's weights exactly, and shakes up the best set whenever no exchange helps. The
+    result is ``"optimal"`` only if no other asset would help even without the limit.
+
+    It honours `max_assets`, `max_weight`, and either `min_weight` or `allow_short`. The `objective`
+    is the measure's value on the fitted periods, and ``details["threshold"]`` is Huber's.
+
+    Parameters
+    ----------
+    measure : str
+        The name of a function in `measures`: ``"mse"``, ``"tracking_variance"``,
+        ``"downside_risk"``, ``"huber"``, ``"huber_downside"``, ``"mae"``, ``"mean_downside"``,
+        ``"max_downside"`` or ``"cvar"``.
+    target : float, optional
+        The least mean return above the index's, per period, on the fitted periods. That is no
+        promise about later ones.
+    threshold : float, optional
+        For Huber's measures. By default a tenth of the median asset's RMSE against the index.
+    level : float
+        For ``"cvar"``.
+    tries : int
+        The budget of sets to look at.
+    seed : int
+
+    Examples
+    --------
+    >>> market, rules = itlib.simulate(50, 250), itlib.Constraints(max_assets=10)
+    >>> portfolio = itlib.track(market, rules, itlib.MeasureSearch("mae", target=0.02 / 252))
+    >>> ahead = itlib.measures.excess_return(portfolio.returns(market), market.benchmark)
+    >>> len(portfolio.weights), round(252 * ahead, 6) >= 0.02
+    (10, True)
+    """
+
+    measure: str = "mse"
+    _: KW_ONLY
+    target: float | None = None
+    threshold: float | None = None
+    level: float = 0.95
+    tries: int = 2000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        choice("measure", self.measure, (*losses.SMOOTH, "tracking_variance", *losses.LINEAR))
+        losses.check_threshold(self.measure, self.threshold)
+        fraction("level", self.level, 0.9999)
+        if self.level != 0.95 and self.measure != "cvar":
+            raise ValueError(f"{self.measure!r} has no level; use 'cvar', or omit it.")
+        if self.target is not None:
+            number("target", self.target)
+        whole("tries", self.tries)
+        whole("seed", self.seed, 0)
+
+    def solve(self, problem: Problem) -> Solution:
+        """Return the best portfolio that the search meets."""
+        problem.refuse_except(self, "max_assets", "min_weight", "max_weight")
+        if self.measure != "mse" or self.target is not None:
+            problem._require_history("MeasureSearch")
+        unit = losses.typical_miss(problem.active_returns)
+        active = problem.active_returns / unit
+        region = Region(*problem._bounds(self), self._surplus(problem))
+        if self.measure == "tracking_variance":
+            if (periods := len(active)) < 2:
+                raise DataError("'tracking_variance' needs two periods; use more data.")
+            active = (active - active.mean(axis=0)) * (periods / (periods - 1)) ** 0.5
+
+        squared = Problem(active, np.zeros(len(active)), problem.constraints, assets=problem.assets)
+        start = np.flatnonzero(SwapSearch(iterations=_START, seed=self.seed).solve(squared).weights)
+        search = Exchanges(active, self._weigher(len(active), unit), region, problem.max_assets)
+        best = search.search(start, self.tries, np.random.default_rng(self.seed))
+        if best.shortfall:
+            raise SolverError(
+                f"MeasureSearch found no portfolio with an excess return of {self.target:g} a "
+                "period, though one may exist; lower the target or loosen the constraints."
+            )
+        weights = np.zeros(problem.n_assets)
+        weights[best.members] = best.weights
+        huber = self.measure.startswith("huber")
+        return Solution(
+            weights,
+            objective=best.value * unit ** (1 if self.measure in losses.LINEAR else 2),
+            optimal=search.proven(best),
+            details={"threshold": self.threshold or unit} if huber else {},
+        )
+
+    def _surplus(self, problem: Problem) -> Array | None:
+        """Each asset's excess return over the target, scaled to about one."""
+        if self.target is None:
+            return None
+        excess, (lower, upper) = problem.active_returns.mean(axis=0), problem._bounds(self)
+        if (most := most_surplus(excess, min(lower, 0.0), upper)) < self.target:
+            raise InfeasibleError(
+                f"target={self.target:g} is out of reach: no portfolio of these assets beat the "
+                f"index by more than {most:.3g} a period; lower it, and divide a yearly target by "
+                "the periods in a year."
+            )
+        return np.asarray((excess - self.target) / (np.abs(excess - self.target).max() or 1.0))
+
+    def _weigher(self, periods: int, unit: float) -> Callable[[Array, Region, Array], Weighed]:
+        if self.measure in losses.LINEAR:
+            program = Linear(self.measure, periods, self.level)
+            return lambda active, region, _: program.weights(active, region)
+        loss = losses.clipped(self.measure, (self.threshold or unit) / unit)
+        return lambda active, region, start: smooth_weights(active, loss, region, start)

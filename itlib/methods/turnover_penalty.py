@@ -1,0 +1,106 @@
+"""A price on trading, for any method that honours a limit on it."""
+
+import copy
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from math import inf
+
+import numpy as np
+
+from itlib._arguments import number, solver, whole
+from itlib._feasibility import require_feasible
+from itlib.errors import InfeasibleError, SolverError
+from itlib.methods.forecast import Forecast
+from itlib.problem import Method, Problem, Solution, _solution_of
+
+_CLOSE = 1e-4  # a range of limits that can save less than this share is not tried
+
+
+@dataclass(frozen=True)
+class TurnoverPenalty:
+    """Minimise `method`'s objective plus `penalty` times the turnover from the previous weights.
+
+    The best portfolio under a penalty is the best under some limit on turnover, so `method` is run
+    at several limits. Each run halves the range of limits that could hide the lowest sum. The
+    answer is close to the minimum but not proven. It may be to trade nothing. A first purchase pays
+    no penalty.
+
+    It honours what `method` honours, which must include `max_turnover`. The details are those of
+    the run that won, with its ``"turnover"``.
+
+    Parameters
+    ----------
+    penalty : float
+        The fall in the objective that is just worth a turnover of one. A good first try is the
+        `objective` of the first purchase: a turnover of 10% must then cut the error by a tenth.
+    method : Method
+        A `Forecast` is made once for all the runs.
+    runs : int
+        The most runs at one rebalancing.
+
+    Examples
+    --------
+    >>> market, rules = itlib.simulate(50, 400), itlib.Constraints(max_assets=10)
+    >>> def turnover(method):
+    ...     return itlib.backtest(market, rules, method, window=250, hold=50).turnover[1:].sum()
+    >>> bool(turnover(itlib.TurnoverPenalty(1e-5)) < turnover(itlib.Forecast()) / 2)
+    True
+    """
+
+    penalty: float
+    method: Method = field(default=Forecast())
+    runs: int = field(default=10, kw_only=True)
+
+    def __post_init__(self) -> None:
+        number("penalty", self.penalty, 0)
+        solver("method", self.method)
+        whole("runs", self.runs, 2)
+
+    def solve(self, problem: Problem) -> Solution:
+        """Return the run with the lowest objective once the penalty is added."""
+        if isinstance(self.method, Forecast):
+            return replace(self.method, method=replace(self, method=self.method.method)).solve(
+                problem
+            )
+        best = self._run(problem)
+        if problem.previous is None or not self.penalty:
+            return best
+        # The objective at each limit tried. It can only fall as the limit rises.
+        tried = {best.details["turnover"]: _value(best, 0.0)}
+        limit = 0.0
+        for _ in range(self.runs - 1):
+            if limit in tried:
+                break
+            found = self._within(problem, limit)
+            tried[limit] = _value(found, 0.0) if found else inf
+            if found and _value(found, self.penalty) < _value(best, self.penalty):
+                best = found
+            ranges = pairwise(sorted(tried))
+            least, limit = min((tried[b] + self.penalty * a, (a + b) / 2) for a, b in ranges)
+            if least >= _value(best, self.penalty) - _CLOSE * abs(least):
+                break
+        return Solution(best.weights, objective=_value(best, self.penalty), details=best.details)
+
+    def _within(self, problem: Problem, limit: float) -> Solution | None:
+        limited = copy.copy(problem)
+        limited.constraints = replace(problem.constraints, max_turnover=limit)
+        try:
+            require_feasible(limited._limits())
+            return self._run(limited)
+        except (InfeasibleError, SolverError):  # the other rules need more trading than this
+            return None
+
+    def _run(self, problem: Problem) -> Solution:
+        name = type(self.method).__name__
+        found = _solution_of(self.method.solve(problem), problem, name)
+        if found.details.get("stopped") == "interrupt":
+            raise KeyboardInterrupt
+        before = 0.0 if problem.previous is None else problem.previous
+        turnover = float(np.abs(found.weights - before).sum())
+        objective = problem.mse(found.weights) if found.objective is None else found.objective
+        details = {"method": name, **found.details, "turnover": turnover}
+        return replace(found, objective=objective, details=details)
+
+
+def _value(solution: Solution, penalty: float) -> float:
+    return float(solution.objective + penalty * solution.details["turnover"])
