@@ -35,11 +35,11 @@ __all__ = [
     "weights",
 ]
 
-#: The palette of Okabe and Ito, with five of Paul Tol's colours. The index is black, and a series
-#: named after a method has that method's colour: blue for greedy selection, orange for the LASSO,
-#: green for evolution, red for swap search, purple for `Miqp`, sky for branch and bound, indigo for
-#: `Decs`, wine for the hybrid heuristic, olive for hill-climbing, teal for beam search, and rose
-#: for widening.
+#: The palette of Okabe and Ito, with five of Paul Tol's colours and a brown. The index is black,
+#: and a series named after a method has that method's colour: blue for greedy selection, orange for
+#: the LASSO, green for evolution, red for swap search, purple for `Miqp`, sky for branch and bound,
+#: indigo for `Decs`, wine for the hybrid heuristic, olive for hill-climbing, teal for beam search,
+#: rose for widening, and brown for `Forecast`.
 COLOURS = {
     "blue": "#0072B2",
     "orange": "#E69F00",
@@ -52,6 +52,7 @@ COLOURS = {
     "olive": "#999933",
     "teal": "#44AA99",
     "rose": "#CC6677",
+    "brown": "#663300",
     "yellow": "#F0E442",
     "grey": "#999999",
     "black": "#000000",
@@ -68,6 +69,7 @@ _METHODS = {
     "hillclimbing": "olive",
     "beamsearch": "teal",
     "widening": "rose",
+    "forecast": "brown",
 }
 _DASHES = ("-", "--", ":", "-.")
 
@@ -123,7 +125,7 @@ def growth(results: Results, *, ax: Axes | None = None) -> Axes:
     >>> rules = itlib.Constraints(max_assets=10)
     >>> ax = itlib.plots.growth(itlib.backtest(itlib.simulate(), rules, window=250, hold=50))
     >>> [line.get_label() for line in ax.lines]
-    ['Index', 'SwapSearch']
+    ['Index', 'Forecast']
     """
     named = _named(results)
     ax = _axes(ax, "Value of 100 invested", "Growth out of sample")

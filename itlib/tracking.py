@@ -19,7 +19,6 @@ from itlib.market import Market
 from itlib.methods.forecast import Forecast
 from itlib.methods.greedy import Greedy
 from itlib.methods.hybrid import Hybrid
-from itlib.methods.swap_search import SwapSearch
 from itlib.methods.turnover_penalty import TurnoverPenalty
 from itlib.portfolio import Portfolio, PortfolioPath
 from itlib.problem import Method, Problem, _solution_of
@@ -38,9 +37,9 @@ def track(
 ) -> Portfolio:
     """Find a portfolio that follows the market's index.
 
-    Unless the method says otherwise, the problem is to minimise the mean squared difference
-    between the portfolio's returns and the index's, over weights that sum to one and meet the
-    constraints. Under `WholeShares` a remainder stays in cash. Every result is checked by
+    Most methods minimise the mean squared difference between the portfolio's returns and the
+    index's, over weights that sum to one and meet the constraints. The default one minimises a
+    forecast of it. Under `WholeShares` a remainder stays in cash. Every result is checked by
     `violations` before it is returned.
 
     Parameters
@@ -49,8 +48,9 @@ def track(
     constraints : Constraints, optional
         By default long-only and fully invested.
     method : Method, optional
-        By default the one the book recommends, which is `SwapSearch`. Name a method if your results
-        must not change when the recommendation does.
+        By default the one the book recommends, which is `Forecast`. For the closest fit to these
+        periods, use `SwapSearch`. Name a method if your results must not change when the
+        recommendation does.
     previous : Portfolio or Series, optional
         The weights held now, by name. A sum within 0.001 of one is rescaled to one; below that,
         the rest is cash. With nothing held, this is a first purchase.
@@ -131,7 +131,7 @@ class _Seen(NamedTuple):
 
 def _method(method: Any) -> Method:
     if method is None:
-        return SwapSearch()
+        return Forecast()
     solver("method", method)
     return method
 

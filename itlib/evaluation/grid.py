@@ -21,6 +21,7 @@ from itlib.evaluation._solves import Task, solve_all
 from itlib.evaluation.grid_result import GridSearch
 from itlib.evaluation.resampling import _draw_rows
 from itlib.market import Market
+from itlib.methods.swap_search import SwapSearch
 from itlib.portfolio import Portfolio
 from itlib.problem import Method
 from itlib.trading import Costs
@@ -55,7 +56,7 @@ def grid_search(
     market : Market
     constraints : Constraints, optional
     method : Method, or a class or function that makes one, optional
-        By default the same as for `track`.
+        By default `SwapSearch`. A resample has no order in time, which `Forecast` relies on.
     grid : mapping from a name to its values
         A name is a field of `Constraints`, such as ``"max_assets"``, or else a field of the method.
         A class or a function is called with the latter as keywords.
@@ -192,7 +193,7 @@ def _point(settings: dict[str, Any], method: Any, constraints: Constraints) -> _
         method = method(**own)
         solver("what the method makes", method)
     else:
-        method = tracking._method(method)
+        method = tracking._method(SwapSearch() if method is None else method)
         known = [f.name for f in fields(method)] if is_dataclass(method) else []
         if unknown := listing(name for name in own if name not in known):
             title = type(method).__name__

@@ -156,8 +156,8 @@ class _Fit:
     def __init__(self, problem: Problem, variant: str) -> None:
         self.problem, self.variant = problem, "budget" if variant == "auto" else variant
         self._short = problem.constraints.allow_short
-        if variant == "price_ratios":
-            problem._require_history("variant='price_ratios'")
+        if self.variant != "budget":
+            problem._require_history(f"the LASSO's {variant!r} variant")
         shift = 1.0 if variant == "price_ratios" else 0.0
         self._data, self._target = problem.returns + shift, problem.benchmark + shift
 
