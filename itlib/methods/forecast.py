@@ -2,12 +2,11 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from itlib._arguments import Array, number, positive, solver, whole
+from itlib._arguments import Array, instance, number, positive, solver, whole
 from itlib.errors import DataError
 from itlib.methods._forecast.covariance import factor_model, storminess
 from itlib.methods._forecast.holdings import present_holdings
@@ -16,7 +15,8 @@ from itlib.methods.swap_search import SwapSearch
 from itlib.problem import Method, Problem, Solution, _solution_of
 
 
-class Estimate(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Estimate:
     """What `Forecast.estimate` returns.
 
     Examples
@@ -44,7 +44,8 @@ class Forecast:
     2. Restate the index's past returns as those that `b` would have earned, which gives a Gram
        matrix ``G``.
     3. Model the assets' second moments, ``F``, by the market and by clusters of similar assets.
-    4. Hand `method` the objective ``(1 - blend) w' G w + blend (w - b)' F (w - b)``.
+    4. Hand `method` the objective ``(1 - blend) w' G w + blend (w - b)' F (w - b)``. If the assets
+       cannot make up the whole index, both terms also count the part that `b` misses.
 
     The defaults were chosen on seven of the book's data sets and tested on others. The gain is
     least for a small index. The in-sample `mse` is higher than that of `method` alone.
@@ -60,12 +61,12 @@ class Forecast:
         `gram`, and made-up `returns` that agree with it.
     blend : float
         The model's share, from 0 to 1.
-    drift : bool, optional
+    index_drifts : bool, optional
         Whether the index's weights move with prices, as they do if it is weighted by value or by
         price. By default they do, unless constant weights fit the window clearly better.
     clusters : bool, dict or Series
         Whether to find clusters from the correlations; or each asset's own, as in `Market.sectors`.
-        An asset that is not listed is in none.
+        An asset that is not listed, or is ``"Unknown"``, is in none.
     factors : int
         Principal components of the residuals, to be modelled before the clusters.
     half_life : float or None
@@ -87,7 +88,7 @@ class Forecast:
     method: Method = field(default=SwapSearch(iterations=2000))
     _: KW_ONLY
     blend: float = 0.8
-    drift: bool | None = None
+    index_drifts: bool | None = None
     clusters: bool | Mapping[Hashable, Hashable] = field(default=True, hash=False)
     factors: int = 0
     half_life: float | None = 0.15
@@ -102,23 +103,29 @@ class Forecast:
             number("half_life", self.half_life, 0, 2, "It is a share of the window, not a count.")
         if isinstance(self.clusters, Mapping | pd.Series):
             object.__setattr__(self, "clusters", dict(self.clusters.items()))
-        elif self.clusters not in (True, False):
+        elif not isinstance(self.clusters, bool | np.bool_):
             raise TypeError("clusters must be True, False, or a dict or Series by asset.")
-        if self.drift not in (True, False, None) or self.robust not in (True, False):
-            raise TypeError("drift must be True, False or None, and robust True or False.")
+        if self.index_drifts not in (True, False, None) or self.robust not in (True, False):
+            raise TypeError("index_drifts must be True, False or None, and robust True or False.")
 
     def estimate(self, problem: Problem) -> Estimate:
         """Make the forecast, without solving anything."""
+        instance("problem", problem, Problem, "itlib.Problem(market.returns, market.benchmark)")
         problem._require_history("Forecast")
         returns, index = problem.returns, problem.benchmark
         storms = storminess(problem.active_returns) if self.robust else None
         counts = np.ones(len(index)) if storms is None else storms
-        held = present_holdings(returns, index, problem.index_weights, counts, self.drift)
+        # After a validation period, the index's last weights are no longer those of these rows.
+        given = problem.index_weights, problem.validation is None
+        held = present_holdings(returns, index, *given, counts, self.index_drifts)
         replica = returns @ held.weights
         memory = self.half_life and self.half_life * len(index)
         gram = factor_model(returns, replica, storms, memory, self.factors, self._labels(problem))
         shared = gram @ held.weights
         shared -= shared @ held.weights / 2
+        # The part of the index that b misses has a beta too, and a variance of its own.
+        beta = replica @ returns / (replica @ replica or 1.0)
+        shared -= (beta - 1) * np.mean(replica * held.misses) + np.mean(held.misses**2) / 2
         gram -= shared + shared[:, None]  # on the budget, w - b is (I - b 1') w
         gram *= self.blend
         active = (returns - (replica - held.misses)[:, None]) * (
@@ -142,7 +149,8 @@ class Forecast:
     def _labels(self, problem: Problem) -> bool | np.ndarray:
         if not isinstance(self.clusters, Mapping):
             return bool(self.clusters)
-        labels, _ = pd.factorize(pd.Series([self.clusters.get(name) for name in problem.assets]))
+        given = pd.Series([self.clusters.get(name) for name in problem.assets], dtype=object)
+        labels, _ = pd.factorize(given.mask(given == "Unknown"))
         if labels.max() < 0:
             raise DataError("clusters names none of the market's assets; use market.sectors.")
         return np.asarray(labels)

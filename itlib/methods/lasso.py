@@ -116,6 +116,7 @@ class Lasso:
             except _TooManyAssetsError:
                 if self.variant != "auto":
                     raise
+                problem._require_history("To meet this max_assets, Lasso")
                 knot = (fit := _Fit(problem, "rescaled")).at_size()
 
         weights = self._invested(problem, knot.weights)

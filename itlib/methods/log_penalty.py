@@ -113,7 +113,8 @@ class _Descent:
     def at(self, penalty: float) -> Array:
         """The weights at the end of the last stage."""
         n = self._active.shape[1]
-        weights = np.full(n, 1 / n)
+        weights = np.linspace(1.001, 0.999, n)  # a slight tilt, or equal assets would tie for ever
+        weights /= weights.sum()
         for knee in _KNEES:
             weights = self._stage(weights, penalty, knee)
         return weights

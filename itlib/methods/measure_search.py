@@ -34,9 +34,9 @@ class MeasureSearch:
         The name of a function in `measures`: ``"mse"``, ``"tracking_variance"``,
         ``"downside_risk"``, ``"huber"``, ``"huber_downside"``, ``"mae"``, ``"mean_downside"``,
         ``"max_downside"`` or ``"cvar"``.
-    target : float, optional
-        The least mean return above the index's, per period, on the fitted periods. That is no
-        promise about later ones.
+    excess : float, optional
+        The target of enhanced indexing: the least mean return above the index's, per period, on
+        the fitted periods. That is no promise about later ones.
     threshold : float, optional
         For Huber's measures. By default a tenth of the median asset's RMSE against the index.
     level : float
@@ -48,7 +48,7 @@ class MeasureSearch:
     Examples
     --------
     >>> market, rules = itlib.simulate(50, 250), itlib.Constraints(max_assets=10)
-    >>> portfolio = itlib.track(market, rules, itlib.MeasureSearch("mae", target=0.02 / 252))
+    >>> portfolio = itlib.track(market, rules, itlib.MeasureSearch("mae", excess=0.02 / 252))
     >>> ahead = itlib.measures.excess_return(portfolio.returns(market), market.benchmark)
     >>> len(portfolio.weights), round(252 * ahead, 6) >= 0.02
     (10, True)
@@ -56,7 +56,7 @@ class MeasureSearch:
 
     measure: str = "mse"
     _: KW_ONLY
-    target: float | None = None
+    excess: float | None = None
     threshold: float | None = None
     level: float = 0.95
     tries: int = 2000
@@ -68,15 +68,15 @@ class MeasureSearch:
         fraction("level", self.level, 0.9999)
         if self.level != 0.95 and self.measure != "cvar":
             raise ValueError(f"{self.measure!r} has no level; use 'cvar', or omit it.")
-        if self.target is not None:
-            number("target", self.target)
+        if self.excess is not None:
+            number("excess", self.excess)
         whole("tries", self.tries)
         whole("seed", self.seed, 0)
 
     def solve(self, problem: Problem) -> Solution:
         """Return the best portfolio that the search meets."""
         problem.refuse_except(self, "max_assets", "min_weight", "max_weight")
-        if self.measure != "mse" or self.target is not None:
+        if self.measure != "mse" or self.excess is not None:
             problem._require_history("MeasureSearch")
         unit = losses.typical_miss(problem.active_returns)
         active = problem.active_returns / unit
@@ -92,8 +92,8 @@ class MeasureSearch:
         best = search.search(start, self.tries, np.random.default_rng(self.seed))
         if best.shortfall:
             raise SolverError(
-                f"MeasureSearch found no portfolio with an excess return of {self.target:g} a "
-                "period, though one may exist; lower the target or loosen the constraints."
+                f"MeasureSearch found no portfolio with an excess return of {self.excess:g} a "
+                "period, though one may exist; lower excess or loosen the constraints."
             )
         weights = np.zeros(problem.n_assets)
         weights[best.members] = best.weights
@@ -107,16 +107,16 @@ class MeasureSearch:
 
     def _surplus(self, problem: Problem) -> Array | None:
         """Each asset's excess return over the target, scaled to about one."""
-        if self.target is None:
+        if self.excess is None:
             return None
-        excess, (lower, upper) = problem.active_returns.mean(axis=0), problem._bounds(self)
-        if (most := most_surplus(excess, min(lower, 0.0), upper)) < self.target:
+        means, (lower, upper) = problem.active_returns.mean(axis=0), problem._bounds(self)
+        if (most := most_surplus(means, min(lower, 0.0), upper)) < self.excess:
             raise InfeasibleError(
-                f"target={self.target:g} is out of reach: no portfolio of these assets beat the "
+                f"excess={self.excess:g} is out of reach: no portfolio of these assets beat the "
                 f"index by more than {most:.3g} a period; lower it, and divide a yearly target by "
                 "the periods in a year."
             )
-        return np.asarray((excess - self.target) / (np.abs(excess - self.target).max() or 1.0))
+        return np.asarray((means - self.excess) / (np.abs(means - self.excess).max() or 1.0))
 
     def _weigher(self, periods: int, unit: float) -> Callable[[Array, Region, Array], Weighed]:
         if self.measure in losses.LINEAR:

@@ -9,7 +9,7 @@ import numpy as np
 
 from itlib._arguments import number, solver, whole
 from itlib._feasibility import require_feasible
-from itlib.errors import InfeasibleError, SolverError
+from itlib.errors import InfeasibleError, SolverError, UnsupportedError
 from itlib.methods.forecast import Forecast
 from itlib.problem import Method, Problem, Solution, _solution_of
 
@@ -89,6 +89,11 @@ class TurnoverPenalty:
             return self._run(limited)
         except (InfeasibleError, SolverError):  # the other rules need more trading than this
             return None
+        except UnsupportedError as error:
+            raise UnsupportedError(
+                "TurnoverPenalty needs a method that honours max_turnover, and "
+                f"{type(self.method).__name__} does not; use SwapSearch."
+            ) from error
 
     def _run(self, problem: Problem) -> Solution:
         name = type(self.method).__name__

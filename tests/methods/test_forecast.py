@@ -61,7 +61,9 @@ def test_the_weights_of_part_of_the_index_are_a_prior():
 def test_with_nothing_switched_on_it_is_the_sample():
     market = itlib.simulate(30, 100)
     problem = itlib.Problem(market.returns, market.benchmark)
-    assert estimate(market, blend=0, drift=False).gram == pytest.approx(problem.gram, abs=1e-15)
+    assert estimate(market, blend=0, index_drifts=False).gram == pytest.approx(
+        problem.gram, abs=1e-15
+    )
 
 
 @pytest.mark.parametrize("clusters", [False, "sectors"])
@@ -207,7 +209,7 @@ def test_windows_can_be_solved_side_by_side():
         itlib.BeamSearch(),
         itlib.Weighting("tev"),
         itlib.MeasureSearch("mae"),
-        itlib.MeasureSearch(target=0.0),
+        itlib.MeasureSearch(excess=0.0),
         itlib.LogPenalty("huber"),
         itlib.Lasso(variant="price_ratios"),
         Forecast(),
@@ -224,10 +226,50 @@ def test_bad_settings_are_named():
         ({"blend": 80}, "from 0 to 1"),
         ({"half_life": 60}, "share of the window"),
         ({"clusters": "sectors"}, "dict or Series"),
-        ({"drift": "auto"}, "True, False or None"),
+        ({"index_drifts": "auto"}, "True, False or None"),
         ({"method": itlib.Greedy}, r"pass Greedy\(\)"),
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             Forecast(**options)
     with pytest.raises(itlib.DataError, match="none of the market's assets"):
         itlib.track(itlib.simulate(10, 50), method=Forecast(clusters={"AAPL": "IT"}))
+
+
+def test_the_part_of_the_index_that_the_assets_lack_is_counted():
+    market = bare(itlib.simulate(30, 200))
+    alone = itlib.track(market.select("S01"))
+    assert alone.objective == pytest.approx(alone.mse)
+    few = itlib.track(market.select(market.assets[:8]))
+    assert few.objective == pytest.approx(few.mse, rel=0.2)
+
+
+def test_an_index_with_a_higher_beta_than_any_long_portfolio_is_followed():
+    market = itlib.simulate(20, 500, seed=1)
+    geared = itlib.Market(market.returns.assign(cash=0.0), 1.5 * market.benchmark)
+    fund = itlib.track(geared[:250], Constraints(allow_short=True))
+    assert measures.beta(fund.returns(geared[250:]), geared[250:].benchmark) > 0.92
+
+
+def test_an_asset_that_is_the_index_is_all_that_is_bought():
+    market = itlib.simulate(60, 250)
+    market = itlib.Market(market.returns.assign(fund=market.benchmark), market.benchmark)
+    assert itlib.track(market, TEN).weights["fund"] == pytest.approx(1, abs=1e-6)
+
+
+def test_its_method_sees_the_validation_periods():
+    class Checking(Own):
+        def solve(self, problem):
+            assert problem.validation.n_periods == 30
+            return super().solve(problem)
+
+    market = itlib.simulate(10, 130)
+    found = itlib.track(market, Constraints(allow_short=True), Forecast(Checking()), validation=30)
+    truth = market.index_weights.iloc[100].to_numpy()
+    assert found.details["index_weights"].to_numpy() == pytest.approx(truth, abs=1e-3)
+
+
+def test_unknown_sectors_are_no_cluster():
+    market = itlib.simulate(30, 100, n_sectors=2)
+    some = market.sectors[market.sectors == "sector 1"]
+    padded = some.reindex(market.assets).fillna("Unknown")
+    assert (estimate(market, clusters=some).gram == estimate(market, clusters=padded).gram).all()

@@ -69,3 +69,9 @@ def test_too_weak_a_penalty_and_other_refusals():
         itlib.track(MARKET, Constraints(min_weight=0.01), LogPenalty())
     with pytest.raises(ValueError, match="must be one of"):
         LogPenalty("mae")
+
+
+def test_one_of_two_equal_assets_is_chosen():
+    returns = MARKET.returns.iloc[:, :10].assign(a=MARKET.benchmark, b=MARKET.benchmark)
+    market = itlib.Market(returns, MARKET.benchmark)
+    assert itlib.track(market, Constraints(max_assets=1), LogPenalty()).mse < 1e-20

@@ -50,7 +50,7 @@ def check(found, market, measure):
 def test_without_a_limit_it_solves_the_convex_problem(measure, short, target):
     market = itlib.simulate(15, 90, seed=1)
     rules = Constraints(max_weight=0.3, allow_short=short)
-    found = itlib.track(market, rules, MeasureSearch(measure, target=target, **options(measure)))
+    found = itlib.track(market, rules, MeasureSearch(measure, excess=target, **options(measure)))
     best = by_cvxpy(market, measure, [range(15)], -0.3 * short, 0.3, target)
     assert (found.objective, found.status) == (pytest.approx(best, rel=1e-4, abs=1e-10), "optimal")
     check(found, market, measure)
@@ -61,7 +61,7 @@ def test_without_a_limit_it_solves_the_convex_problem(measure, short, target):
 def test_with_a_limit_it_matches_brute_force(measure, lower, upper, target):
     market = itlib.simulate(10, 60, seed=2)
     rules = Constraints(max_assets=3, min_weight=lower, max_weight=upper)
-    method = MeasureSearch(measure, target=target, tries=500, **options(measure))
+    method = MeasureSearch(measure, excess=target, tries=500, **options(measure))
     found = itlib.track(market, rules, method)
     sets = [*combinations(range(10), 3), *(combinations(range(10), 2) if lower else ())]
     best = by_cvxpy(market, measure, sets, lower, upper, target)
@@ -94,7 +94,7 @@ def test_any_setting_meets_its_constraints(seed):
         max_assets=size, max_weight=0.5, min_weight=None if short else 0.05, allow_short=short
     )
     target = [None, 0.0][seed % 4 // 2]
-    method = MeasureSearch(measure, target=target, tries=100, **options(measure))
+    method = MeasureSearch(measure, excess=target, tries=100, **options(measure))
     found = itlib.track(market, rules, method)
     check(found, market, measure)
     assert target is None or measures.excess_return(found.returns(market), market.benchmark) > -1e-9
@@ -104,10 +104,10 @@ def test_a_high_target_is_reached_from_a_poor_start():
     market = itlib.simulate(200, 250)
     most = market.returns.mean().nlargest(10).mean() - market.benchmark.mean()
     rules = Constraints(max_assets=10, max_weight=0.1)
-    found = itlib.track(market, rules, MeasureSearch(target=most - 1e-9, tries=10))
+    found = itlib.track(market, rules, MeasureSearch(excess=most - 1e-9, tries=10))
     assert set(found.weights.index) == set(market.returns.mean().nlargest(10).index)
     with pytest.raises(itlib.InfeasibleError, match="divide a yearly target"):
-        itlib.track(market, rules, MeasureSearch(target=most + 1e-9))
+        itlib.track(market, rules, MeasureSearch(excess=most + 1e-9))
 
 
 def test_a_measure_with_no_minimum_is_explained():
@@ -126,3 +126,18 @@ def test_refusals_and_bad_settings():
     ]:
         with pytest.raises(ValueError, match=message):
             MeasureSearch(**arguments)
+
+
+@pytest.mark.parametrize("threshold", [1e-6, 1e-4])
+@pytest.mark.parametrize("short", [False, True])
+@pytest.mark.parametrize("downside", [False, True])
+def test_a_narrow_huber_threshold_reaches_the_minimum(downside, short, threshold):
+    market, w = itlib.simulate(40, 145).select(itlib.simulate(40, 2).assets[:30]), cp.Variable(30)
+    misses = market.returns.sub(market.benchmark, axis=0).to_numpy() @ w / threshold
+    loss = cp.mean(cp.huber(cp.neg(misses) if downside else misses))
+    best = cp.Problem(cp.Minimize(loss), [cp.sum(w) == 1] + [w >= 0] * (not short)).solve(
+        "CLARABEL"
+    )
+    method = MeasureSearch("huber_downside" if downside else "huber", threshold=threshold)
+    found = itlib.track(market, Constraints(allow_short=short), method)
+    assert found.objective == pytest.approx(best * threshold**2, rel=1e-4)

@@ -54,7 +54,7 @@ def test_rules_that_force_a_trade_are_met_and_a_limit_still_holds():
 
 def test_a_method_without_a_turnover_limit_is_refused():
     previous = itlib.track(OLD, Constraints(max_assets=3), SwapSearch())
-    with pytest.raises(itlib.UnsupportedError, match="Greedy cannot honour max_turnover"):
+    with pytest.raises(itlib.UnsupportedError, match="honours max_turnover, and Greedy"):
         itlib.track(NEW, None, TurnoverPenalty(1e-6, itlib.Greedy()), previous)
     with pytest.raises(ValueError, match="at least 0"):
         TurnoverPenalty(-np.e)

@@ -56,7 +56,9 @@ class Search:
     def __init__(self, method: Settings, problem: Problem, width: int, selector: Selector) -> None:
         problem.refuse_except(method, "max_assets", "min_assets", "min_weight")
         self._method, self._problem, self._width, self._selector = method, problem, width, selector
-        if method.validation_share or method.model != "mse" or method.cost == "quadratic":
+        if method.validation_share:
+            problem._require_history(f"{type(method).__name__} with a validation_share above 0")
+        if method.model != "mse" or method.cost == "quadratic":
             problem._require_history(type(method).__name__)
         fit, held_back = _split(problem, method.validation_share)
         self._fewest, lower = problem.constraints.min_assets or 1, problem._bounds(method)[0]

@@ -10,6 +10,9 @@ _PRIOR = 0.3  # the barrier's weight for a typical asset: less trusts the data m
 _LEAST_NOISE = 1e-6  # as a share of a typical asset's squared error
 _STEPS, _CONVERGED = 60, 1e-3
 _CLEARLY = 0.7  # the share of the error below which constant weights are believed
+# An asset is taken for a fund that holds the whole index, if its error is less than these multiples
+# of the fit's and of a typical asset's.
+_ALONE, _FUND = 2.0, 0.02
 _MOST_GROWTH = 10.0  # the logarithm of it, relative to the index
 _COMPLETE = 1e-3  # given weights that sum to one within this are the whole index
 
@@ -23,13 +26,22 @@ class Holdings(NamedTuple):
 
 
 def present_holdings(
-    returns: Array, index: Array, given: Array | None, storms: Array, drift: bool | None
+    returns: Array,
+    index: Array,
+    given: Array | None,
+    current: bool,
+    storms: Array,
+    drift: bool | None,
 ) -> Holdings:
-    """Fit them, or take the `given` weights of the last period. Each period counts `1 / storms`."""
+    """Take the `given` weights if they are `current` and whole, and otherwise fit near them.
+
+    Each period counts `1 / storms`.
+    """
     active = returns - index[:, None]
     known, complete = None, False
-    if given is not None and np.isfinite(given).all() and given.min() >= 0 and given.any():
-        known, complete = given / given.sum(), abs(given.sum() - 1) < _COMPLETE
+    given = None if given is None else np.where(np.isfinite(given), given, 0.0)
+    if given is not None and given.min() >= 0 and given.any():
+        known, complete = given / given.sum(), current and abs(given.sum() - 1) < _COMPLETE
     found = []
     for drifts in (True, False) if drift is None else (drift,):
         then = _earlier_sizes(returns, index) if drifts else np.ones_like(returns)
@@ -42,7 +54,12 @@ def present_holdings(
         # Generalised cross-validation: the error to expect on a period that was left out.
         error = np.mean((misses / storms) ** 2) / max(1 - freedom / len(index), 1e-3) ** 2
         found.append((error * (_CLEARLY if drifts else 1.0), Holdings(weights, misses, drifts)))
-    return min(found, key=lambda each: each[0])[1]
+    error, best = min(found, key=lambda each: each[0])
+    alone = np.mean((active / storms[:, None]) ** 2, axis=0)
+    nearest = int(alone.argmin())
+    if alone[nearest] <= min(_ALONE * error, _FUND * np.median(alone)):
+        return Holdings(np.eye(1, len(alone), nearest)[0], active[:, nearest], best.drifts)
+    return best
 
 
 def _earlier_sizes(returns: Array, index: Array) -> Array:

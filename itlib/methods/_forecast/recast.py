@@ -18,7 +18,8 @@ class Recast(Problem):
     """
 
     def __init__(self, history: Problem, gram: Array) -> None:
-        self._history, self._previous, self.validation = history, history._previous, None
+        self._history, self._previous = history, history._previous
+        self.validation = history.validation
         self.constraints, self.assets = history.constraints, history.assets
         self.prices, self.index_weights = history.prices, history.index_weights
         gram.flags.writeable = False

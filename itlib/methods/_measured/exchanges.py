@@ -22,6 +22,7 @@ class Trial(NamedTuple):
     shortfall: float
     value: float
     slopes: Array | None  # what a little of each asset would add
+    converged: bool = False
 
     def beats(self, other: "Trial") -> bool:
         """Whether it is better by more than rounding."""
@@ -60,7 +61,7 @@ class Exchanges:
 
     def proven(self, trial: Trial) -> bool:
         """Whether no portfolio is better, even with no limit on assets."""
-        free = self._region.lower <= 0 and not trial.shortfall
+        free = self._region.lower <= 0 and trial.converged
         return free and not len(self._entering(trial))
 
     def trial(self, members: np.ndarray, relaxed: bool = False) -> Trial:
@@ -79,10 +80,11 @@ class Exchanges:
         if surplus is not None and (most := most_surplus(surplus[members], lower, upper)) < 0:
             return Trial(members, even, -most, inf, None)
         region = Region(lower, upper, None if surplus is None else surplus[members])
-        weights, value, pull, level, price = self._weigh(self._active[:, members], region, even)
+        weighed = self._weigh(self._active[:, members], region, even)
+        weights, value, pull, level, price, converged = weighed
         slopes = pull @ self._active - level - (0.0 if surplus is None else price * surplus)
         held = np.abs(weights) > _AT_BOUND
-        return Trial(members[held], weights[held].clip(lower, upper), 0.0, value, slopes)
+        return Trial(members[held], weights[held].clip(lower, upper), 0.0, value, slopes, converged)
 
     def _descend(self, trial: Trial, budget: int) -> Trial:
         while True:

@@ -8,8 +8,9 @@ from itlib._arguments import Array
 from itlib.errors import SolverError
 from itlib.methods._measured.losses import Clipped
 
-_DAMPING = 1e-7  # the curvature given to the loss's straight parts, so that a step is finite
-_STEPS, _CONVERGED = 100, 1e-11
+_DAMPING = 1e-7  # added to the curvature, so that a step is finite
+_BEND = 1e-2  # the straight parts get this share of the curvature of a parabola that touches them
+_STEPS, _CONVERGED = 300, 1e-11
 _EQUALITY = 5  # daqp's code for a constraint that must hold exactly
 _FAR = 1e30
 
@@ -30,6 +31,7 @@ class Weighed(NamedTuple):
     pull: Array  # one for each period
     level: float
     price: float
+    converged: bool = True
 
 
 def smooth_weights(active: Array, loss: Clipped, region: Region, start: Array) -> Weighed:
@@ -45,9 +47,11 @@ def smooth_weights(active: Array, loss: Clipped, region: Region, start: Array) -
     sense = np.zeros(len(most), dtype=np.intc)
     sense[size] = _EQUALITY
     weights, value, misses = start, np.inf, active @ start
-    for _ in range(_STEPS):
+    for step in range(_STEPS):
         slopes = loss.slopes(misses)
-        curved = active[slopes == misses]
+        bend = np.where(slopes == misses, 1.0, _BEND * slopes / np.where(misses, misses, 1.0))
+        # The first step enters the region with no line search, so it takes the safe, full bowl.
+        curved = active * np.sqrt(bend)[:, None] if step else active
         hessian = curved.T @ curved / periods + 1.0  # on the budget, a constant changes nothing
         hessian.flat[:: size + 1] += _DAMPING * hessian.diagonal().mean()
         linear = slopes @ active / periods - hessian @ weights
@@ -64,4 +68,4 @@ def smooth_weights(active: Array, loss: Clipped, region: Region, start: Array) -
         if done:
             break
     level, price = np.append(-2 * info["lam"][size:], 0.0)[:2]
-    return Weighed(weights, value, 2 * loss.slopes(misses) / periods, level, price)
+    return Weighed(weights, value, 2 * loss.slopes(misses) / periods, level, price, done)
