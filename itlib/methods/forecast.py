@@ -8,7 +8,7 @@ import pandas as pd
 
 from itlib._arguments import Array, instance, number, positive, solver, whole
 from itlib.errors import DataError
-from itlib.methods._forecast.covariance import factor_model, storminess
+from itlib.methods._forecast.covariance import factor_model, storminess, unseen_variance
 from itlib.methods._forecast.holdings import present_holdings
 from itlib.methods._forecast.recast import Recast
 from itlib.methods.swap_search import SwapSearch
@@ -47,7 +47,7 @@ class Forecast:
     4. Hand `method` the objective ``(1 - blend) w' G w + blend (w - b)' F (w - b)``. If the assets
        cannot make up the whole index, both terms also count the part that `b` misses.
 
-    The defaults were chosen on seven of the book's data sets and tested on others. The gain is
+    The defaults were chosen on eight of the book's data sets and tested on others. The gain is
     least for a small index. The in-sample `mse` is higher than that of `method` alone.
 
     It honours what `method` honours. The `objective`, bound and status refer to step 4. The search
@@ -72,7 +72,8 @@ class Forecast:
     half_life : float or None
         The share of the window after which a period counts half in the assets' own variances.
     robust : bool
-        Whether to count stormy periods less, and to clip outliers in ``F``.
+        Whether to count stormy periods less, to clip outliers in ``F``, and to distrust a price
+        that stands still for five periods or more. So give cash a return above zero.
 
     Examples
     --------
@@ -132,6 +133,8 @@ class Forecast:
             (1 - self.blend) / len(index)
         ) ** 0.5
         gram += active.T @ active
+        if self.robust:
+            gram.flat[:: len(gram) + 1] += unseen_variance(returns, problem.active_returns)
         gram += gram.T  # exactly symmetric, for the solvers
         gram /= 2
         return Estimate(gram, held.weights, held.drifts)

@@ -245,7 +245,7 @@ def test_the_part_of_the_index_that_the_assets_lack_is_counted():
 
 def test_an_index_with_a_higher_beta_than_any_long_portfolio_is_followed():
     market = itlib.simulate(20, 500, seed=1)
-    geared = itlib.Market(market.returns.assign(cash=0.0), 1.5 * market.benchmark)
+    geared = itlib.Market(market.returns.assign(cash=1e-5), 1.5 * market.benchmark)
     fund = itlib.track(geared[:250], Constraints(allow_short=True))
     assert measures.beta(fund.returns(geared[250:]), geared[250:].benchmark) > 0.92
 
@@ -266,6 +266,13 @@ def test_its_method_sees_the_validation_periods():
     found = itlib.track(market, Constraints(allow_short=True), Forecast(Checking()), validation=30)
     truth = market.index_weights.iloc[100].to_numpy()
     assert found.details["index_weights"].to_numpy() == pytest.approx(truth, abs=1e-3)
+
+
+def test_a_frozen_price_is_not_taken_for_cash():
+    market = itlib.simulate(60, 250)
+    market = itlib.Market(market.returns.assign(frozen=0.0), 0.6 * market.benchmark)
+    trusting, wary = (itlib.track(market, TEN, Forecast(robust=r)).weights for r in (False, True))
+    assert wary.get("frozen", 0) < 0.8 * trusting["frozen"]
 
 
 def test_unknown_sectors_are_no_cluster():

@@ -6,11 +6,20 @@ from itlib._arguments import Array
 
 _CALMEST = 0.3  # a holiday's row of zeros must not get an endless weight
 _OUTLIER = 3.0  # residuals are clipped at this many times their usual size for the period
+_STALE = 5  # a price that stands still for this many periods is not being quoted
 
 
 def storminess(active: Array) -> Array:
     """How far the assets stray from the index in each period; about one in a typical period."""
     return np.asarray(np.sqrt(np.mean(_standard(active) ** 2, axis=1)).clip(_CALMEST))
+
+
+def unseen_variance(returns: Array, active: Array) -> Array:
+    """A frozen price looks as safe as cash. Charge its periods a typical asset's squared error."""
+    if len(returns) < _STALE:
+        return np.zeros(returns.shape[1])
+    starts = np.lib.stride_tricks.sliding_window_view(returns == 0, _STALE, axis=0).all(axis=2)
+    return np.asarray(starts.mean(axis=0) * np.median(_size(active) ** 2))
 
 
 def factor_model(
