@@ -46,6 +46,7 @@ results: install
 	$(BIN)/python -m book.sparsity.experiment
 	$(BIN)/python -m book.rules.experiment
 	$(BIN)/python -m book.wider.experiment
+	$(BIN)/python -m book.beyond.experiment
 
 benchmarks: install
 	$(BIN)/python -m benchmarks.greedy
@@ -56,6 +57,7 @@ benchmarks: install
 	$(BIN)/python -m benchmarks.beam
 	$(BIN)/python -m benchmarks.swaps
 	$(BIN)/python -m benchmarks.proofs
+	$(BIN)/python -m benchmarks.forecast
 	$(PYTHON) -m venv .venv/skfolio
 	.venv/skfolio/bin/python -m pip install --quiet skfolio pyscipopt
 	$(BIN)/python -m benchmarks.curves .venv/skfolio/bin/python

@@ -35,6 +35,9 @@ parts:
     numbered: 1
     chapters:
       - file: book/beyond/search
+      - file: book/beyond/measures
+      - file: book/beyond/forecast
+      - file: book/beyond/contest
   - caption: Back matter
     chapters:
       - file: book/back/scorecard
@@ -56,6 +59,9 @@ parts:
           - file: book/solutions/beam
           - file: book/solutions/diversity
           - file: book/solutions/search
+          - file: book/solutions/measures
+          - file: book/solutions/forecast
+          - file: book/solutions/contest
       - file: book/back/data
       - file: book/back/notation
       - file: book/back/api
