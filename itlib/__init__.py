@@ -1,8 +1,8 @@
 """Replicate a stock index with few of its constituents.
 
 A market and constraints make a problem, a method solves it, and a backtest repeats that through
-time. The public interface is the names below, and those listed by `measures`, `plots` and
-`replication`; everything else may change.
+time. The public interface is the names below, and those listed by `measures`, `plots`,
+`replication` and `sklearn`; everything else may change.
 """
 
 from importlib import import_module
@@ -13,6 +13,7 @@ from itlib import measures, replication
 from itlib.checker import violations
 from itlib.constraints import Constraints, Groups, Ucits, WholeShares
 from itlib.datasets.loading import catalogue, load
+from itlib.datasets.reading import read_market
 from itlib.datasets.simulation import simulate
 from itlib.dispersion import disperse
 from itlib.errors import DataError, InfeasibleError, SolverError, UnsupportedError
@@ -39,6 +40,7 @@ from itlib.methods.miqp import Miqp
 from itlib.methods.swap_search import SwapSearch
 from itlib.methods.turnover_penalty import TurnoverPenalty
 from itlib.methods.widening import Widening
+from itlib.orders import OrderList, order_list
 from itlib.portfolio import Portfolio, PortfolioPath
 from itlib.problem import Method, Problem, Solution
 from itlib.tables import table
@@ -77,6 +79,7 @@ __all__ = [
     "MeasureSearch",
     "Method",
     "Miqp",
+    "OrderList",
     "Portfolio",
     "PortfolioPath",
     "Problem",
@@ -99,7 +102,9 @@ __all__ = [
     "grid_search",
     "load",
     "measures",
+    "order_list",
     "plots",
+    "read_market",
     "replication",
     "simulate",
     "table",

@@ -122,20 +122,21 @@ def _check_values(name: str, frame: pd.DataFrame) -> None:
         asset = f" for {frame.columns[column]}" if name == "returns" else ""
         return f"{values[row, column]:g}{asset} at {label(frame.index[row])}"
 
-    if not (finite := np.isfinite(values)).all():
+    bad = np.isinf(values) | np.isnan(values).all(axis=1, keepdims=True)
+    if bad.any() and (name == "benchmark" or np.isinf(values).any() or bad[0].all()):
         raise DataError(
-            f"{name} has {(~finite).sum()} missing or infinite values, first {first(~finite)}; "
-            "drop those rows or columns (pct_change leaves its first row blank), or fill them."
+            f"{name} has {bad.sum()} missing or infinite values, first {first(bad)}; drop those "
+            "rows (pct_change leaves its first row blank), or fill them."
         )
-    if values.min() < -1:
+    if (lowest := np.nanmin(values)) < -1:
         raise DataError(
             f"{name} has a loss of more than 100%: {first(values < -1)}. Pass simple returns as "
             "fractions, 0.02 for 2%; convert log returns with numpy.expm1."
         )
-    if values.min() > 0 and np.median(values) > 0.9:
+    if lowest > 0 and np.nanmedian(values) > 0.9:
         raise DataError(
             f"{name} looks like prices or price ratios: every value is positive and the median "
-            f"is {np.median(values):g}. Pass simple returns, prices.pct_change().iloc[1:]."
+            f"is {np.nanmedian(values):g}. Pass simple returns, prices.pct_change().iloc[1:]."
         )
 
 

@@ -91,15 +91,13 @@ def _violations(
     matters = (w != 0) if previous is None else (w != 0) | (previous != 0)
     assets = np.asarray(names, dtype=object)[matters].tolist()
     weights = {a: x for a, x in zip(assets, w[matters].tolist(), strict=True) if x != 0}
-    found = [*_positions(weights, rules)]
+    found = [*_holdings(weights, rules)]
+    if abs((total := sum(weights.values())) - 1) > _TOLERANCE and not rules.whole_shares:
+        found.insert(0, f"the weights sum to {total:.10g}, not to 1")
     if rules.whole_shares is not None:
         assert prices is not None
         lots = (prices[matters] / rules.whole_shares.capital).tolist()
         found += _shares(weights, dict(zip(assets, lots, strict=True)))
-    if rules.ucits is not None:
-        found += _ucits(weights, rules.ucits)
-    for groups in rules._groups:
-        found += _groups(weights, groups)
     if previous is not None:
         changes = (w - previous)[matters].tolist()
         found += _trades(dict(zip(assets, changes, strict=True)), rules)
@@ -126,9 +124,16 @@ def _outside(name: str, bound: Any, weights: _Weights, size: Callable = abs) -> 
     return _culprits(f"{name}{'' if by_name else f'={bound}'} is {verb}", weights, broken)
 
 
+def _holdings(weights: _Weights, rules: Constraints) -> Iterator[str]:
+    """The rules on what is held, whatever is left in cash."""
+    yield from _positions(weights, rules)
+    if rules.ucits is not None:
+        yield from _ucits(weights, rules.ucits)
+    for groups in rules._groups:
+        yield from _groups(weights, groups)
+
+
 def _positions(weights: _Weights, rules: Constraints) -> Iterator[str]:
-    if abs((total := sum(weights.values())) - 1) > _TOLERANCE and not rules.whole_shares:
-        yield f"the weights sum to {total:.10g}, not to 1"
     if not rules.allow_short:
         short = (name for name, x in weights.items() if x < -_TOLERANCE)
         yield from _culprits("allow_short=False is broken", weights, short)

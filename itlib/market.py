@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from itlib import _alignment
+from itlib import _alignment, _membership, _universe
 from itlib._arguments import label, listing, positive
 from itlib.errors import DataError
 from itlib.tables import _ShownAsTable, table
@@ -18,6 +18,10 @@ class Market(_ShownAsTable):
 
     Slice a market by position, ``market[0:145]``, or by date, ``market["2015":"2017"]``.
     ``len(market)`` is `T`.
+
+    An asset's return is blank (NaN) while it has no price: before its listing, in a halt, and after
+    its delisting. A blank earns nothing, and the next return should run from the last price.
+    `track` and `backtest` buy only what is `investable`.
 
     Parameters
     ----------
@@ -35,11 +39,18 @@ class Market(_ShownAsTable):
         The index's true weights at the start of each period, where they are known.
     sectors : Series or mapping, optional
         Each asset's sector. An asset that is not listed gets ``"Unknown"``.
+    members : DataFrame, optional
+        Who was in the index when. Either a column of True or False for each asset, where a row
+        holds from its date until the next; or a row for each spell, with the columns ``ticker``,
+        ``start`` and ``end``. Those are the first and the last day as a member, and may be blank.
+        An asset that is not listed is never a member.
 
     Attributes
     ----------
     returns : DataFrame
     benchmark : Series
+    members : DataFrame or None
+        True or False for every period and asset.
     repairs : DataFrame
         What was dropped or repaired on the way in: the `rule`, the `asset`, the `period` and a
         `detail` in words. A slice keeps the whole record.
@@ -47,7 +58,7 @@ class Market(_ShownAsTable):
     Raises
     ------
     DataError
-        If a value is missing, is not a number or cannot be a simple return.
+        If a value is not a number or cannot be a simple return, or one of the index's is missing.
 
     Examples
     --------
@@ -66,6 +77,7 @@ class Market(_ShownAsTable):
         prices: pd.DataFrame | None = None,
         index_weights: pd.DataFrame | None = None,
         sectors: Any = None,
+        members: pd.DataFrame | None = None,
     ) -> None:
         self.returns, self.benchmark, left_out = _alignment.align(returns, benchmark)
         if periods_per_year is None:
@@ -76,7 +88,9 @@ class Market(_ShownAsTable):
         self.periods_per_year = periods_per_year
         self.prices = self._like_returns("prices", prices)
         self.index_weights = self._like_returns("index_weights", index_weights)
-        self.sectors = None
+        self.members = self.sectors = None
+        if members is not None:
+            self.members = _membership.flags(members, self.returns.index, self.assets)
         if sectors is not None:
             self.sectors = pd.Series(sectors, name="sector").reindex(self.assets).fillna("Unknown")
         self.repairs = pd.DataFrame(
@@ -119,6 +133,25 @@ class Market(_ShownAsTable):
             raise DataError(f"{periods!r} selects no period; {self.name} runs {self._span()}.")
         return self._part(rows, slice(None))
 
+    def investable(self) -> pd.Index:
+        """The assets that can be bought at the end of the last period.
+
+        Each has a return in that period and in at least nine in ten of all, and is a member if the
+        market has `members`. A backtest asks this of every window, ``market[t - window : t]``.
+
+        Examples
+        --------
+        >>> returns = pd.DataFrame({"old": [0.01, 0.02, None], "new": [None, 0.01, 0.03]})
+        >>> market = itlib.Market(returns, [0.01, 0.01, 0.02])
+        >>> list(market[:2].investable()), list(market[1:].investable())
+        (['old'], ['new'])
+        """
+        return self.assets[self._investable(0, len(self))]
+
+    def _investable(self, start: int, stop: int) -> Any:
+        members = None if self.members is None else self.members.to_numpy()[stop - 1]
+        return _universe.investable(self.returns.to_numpy()[start:stop], members)
+
     def select(self, assets: Iterable[Hashable]) -> "Market":
         """Return the same market with only these assets to invest in.
 
@@ -140,7 +173,7 @@ class Market(_ShownAsTable):
     def _part(self, rows: slice, columns: Any) -> "Market":
         part = copy.copy(self)
         part.benchmark = self.benchmark.iloc[rows]
-        for name in ("returns", "prices", "index_weights"):
+        for name in ("returns", "prices", "index_weights", "members"):
             if (frame := getattr(self, name)) is not None:
                 setattr(part, name, frame.iloc[rows, columns])
         if self.sectors is not None:

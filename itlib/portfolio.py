@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import pandas as pd
 
 from itlib._arguments import listing
+from itlib.constraints import Constraints
 from itlib.errors import DataError
 from itlib.market import Market
 from itlib.tables import _ShownAsTable, table
@@ -35,6 +36,8 @@ class Portfolio(_ShownAsTable):
         The time the method took.
     method : str
         The method's name.
+    constraints : Constraints
+        The rules that it meets.
     details : dict
         What else the method reports, as its own documentation describes.
 
@@ -55,6 +58,7 @@ class Portfolio(_ShownAsTable):
     method: str
     details: dict[str, Any]
     shares: pd.Series | None = None
+    constraints: Constraints = field(default_factory=Constraints)
 
     @property
     def cash(self) -> float:
@@ -73,7 +77,8 @@ class Portfolio(_ShownAsTable):
         """The simple returns of these weights, held constant, in any market with these assets."""
         if missing := listing(self.weights.index.difference(market.assets)):
             raise DataError(f"{market.name} has no returns for {missing}; use a market that does.")
-        return (market.returns[self.weights.index] @ self.weights).rename(self.method)
+        held = market.returns[self.weights.index].fillna(0.0)
+        return (held @ self.weights).rename(self.method)
 
     def _table(self) -> pd.DataFrame:
         gap = f", gap {self.gap:.1%}" if self.gap else ""

@@ -39,7 +39,10 @@ class _Table(pd.DataFrame):
         return pd.DataFrame(cells, index=self.index, columns=self.columns)
 
     def __repr__(self) -> str:
-        return f"{self._caption}\n{self._text().to_string(max_rows=_MOST_ROWS)}".lstrip("\n")
+        return self._whole(_MOST_ROWS)
+
+    def _whole(self, most: int | None = None) -> str:
+        return f"{self._caption}\n{self._text().to_string(max_rows=most)}".lstrip("\n")
 
     def _repr_html_(self) -> str:
         names = self.index.names

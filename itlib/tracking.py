@@ -1,6 +1,7 @@
 """Solving one problem: from a market to a method's arrays, and back to a checked portfolio."""
 
 import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -9,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from itlib._arguments import Array, choice, instance, listing, solver, whole
+from itlib import _universe
+from itlib._arguments import Array, choice, instance, label, listing, solver, whole
 from itlib._feasibility import require_feasible
 from itlib._limits import Limits
 from itlib.checker import _ROUNDING, _violations
@@ -41,6 +43,10 @@ def track(
     index's, over weights that sum to one and meet the constraints. The default one minimises a
     forecast of it. Under `WholeShares` a remainder stays in cash. Every result is checked by
     `violations` before it is returned.
+
+    Only the assets that are `Market.investable` are bought, and a blank return counts as zero. Any
+    other asset in `previous` is sold. Neither that sale nor the purchases that replace it count
+    towards `max_turnover`.
 
     Parameters
     ----------
@@ -78,7 +84,7 @@ def track(
     """
     method, constraints = _method(method), _constraints(constraints)
     choice("returns", returns, ("simple", "log"))
-    seen = _Seen(*_arrays(market, log=returns == "log"), *_latest(market))
+    seen = _all_of(market, constraints, log=returns == "log")
     held = _previous(previous, market)
     return _solve(method, _problem(seen, constraints, market.assets, held, validation))
 
@@ -99,15 +105,14 @@ def track_path(
     True
     """
     method, constraints = _method(method), _constraints(constraints)
-    seen = _Seen(*_arrays(market, log=False), *_latest(market))
-    problem = _problem(seen, constraints, market.assets, None, 0)
+    problem = _problem(_all_of(market, constraints, False), constraints, market.assets, None, 0)
     started = time.perf_counter()
     solutions = method._path(problem) if type(method) is Greedy else None
     seconds = time.perf_counter() - started
 
     portfolios, limit = {}, problem.max_assets
     for size in range(1, limit + 1):
-        problem.constraints = replace(constraints, max_assets=size)
+        problem.constraints = replace(problem.constraints, max_assets=size)
         try:
             require_feasible(problem._limits())
             if solutions is None:
@@ -127,6 +132,28 @@ class _Seen(NamedTuple):
     benchmark: Array
     prices: Array | None
     index_weights: Array | None
+    investable: np.ndarray | None  # None if all are
+
+
+def _all_of(market: Market, rules: Constraints, log: bool) -> _Seen:
+    """The whole market as one window, for a purchase that is to be made now."""
+    seen = _Seen(*_arrays(market, log), *_latest(market, 0, len(market)))
+    if seen.investable is not None:
+        out = market.assets[~seen.investable]
+        if required := listing(name for name in rules.must_hold if name in out):
+            raise InfeasibleError(
+                f"must_hold names {required}, which cannot be bought at the market's end; see "
+                "market.investable(), and leave it out."
+            )
+        earlier = market[:-1].investable() if len(market) > 1 else out[:0]
+        blank = market.returns.iloc[-1].isna()
+        if lately := listing(earlier[blank[earlier]]):
+            warnings.warn(
+                f"{lately} cannot be bought, for want of a return in the last period, "
+                f"{label(blank.name)}; if that row is only incomplete, use market[:-1].",
+                stacklevel=3,
+            )
+    return seen
 
 
 def _method(method: Any) -> Method:
@@ -146,6 +173,8 @@ def _constraints(constraints: Any) -> Constraints:
 def _arrays(market: Market, log: bool) -> tuple[Array, Array]:
     instance("market", market, Market, "itlib.Market(returns, benchmark)")
     assets, index = market.returns.to_numpy(), market.benchmark.to_numpy()
+    if (blank := np.isnan(assets)).any():
+        assets = np.where(blank, 0.0, assets)
     if not log:
         return assets, index
     if min(assets.min(), index.min()) <= -1:
@@ -154,15 +183,16 @@ def _arrays(market: Market, log: bool) -> tuple[Array, Array]:
     return np.log1p(assets), np.log1p(index)
 
 
-def _latest(market: Market, row: int = -1) -> tuple[Array | None, Array | None]:
-    """The prices and the index's weights in one period. What is not a number becomes NaN."""
+def _latest(market: Market, start: int, stop: int) -> tuple[Array | None, Array | None, Any]:
+    """The prices, the index's weights and what is investable, at the end of these rows."""
 
     def numbers(frame: pd.DataFrame | None) -> Array | None:
         if frame is None:
             return None
-        return np.array(pd.to_numeric(frame.iloc[row], errors="coerce"), dtype=float)
+        return np.array(pd.to_numeric(frame.iloc[stop - 1], errors="coerce"), dtype=float)
 
-    return numbers(market.prices), numbers(market.index_weights)
+    can = market._investable(start, stop)
+    return numbers(market.prices), numbers(market.index_weights), None if can.all() else can
 
 
 def _previous(previous: Any, market: Market) -> Array | None:
@@ -198,7 +228,16 @@ def _problem(
     kind: type[Problem] = Problem,
 ) -> Problem:
     whole("validation", validation, 0)
-    assets, index, prices, weights = seen
+    assets, index, prices, weights, kept = seen
+    if kept is not None:
+        if not kept.any():
+            raise DataError(
+                "no asset can be bought: each lacks a return in the last period or in over a tenth "
+                "of them, or is no member then; use a shorter stretch, as in market[-250:]."
+            )
+        constraints, previous = _universe.restricted(constraints, names, kept, previous)
+        prices, weights = (None if each is None else each[kept] for each in (prices, weights))
+        assets, names = assets[:, kept], names[kept]
     split = len(index) - validation
     if split < 1:
         raise ValueError(
@@ -259,4 +298,5 @@ def _checked(answer: Any, method: Method, problem: Problem, seconds: float) -> P
         method=name,
         details=dict(solution.details),
         shares=shares,
+        constraints=rules,
     )

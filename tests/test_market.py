@@ -86,7 +86,7 @@ def test_slices_by_position_and_date_keep_every_part_in_step():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda r, y: (r.mask(r == r.iloc[2, 1]), y), "nan for B at 2020-01-03"),
+        (lambda r, y: (r.mask(r == r.iloc[2, 1], np.inf), y), "inf for B at 2020-01-03"),
         (lambda r, y: (r, y.mask(y == y.iloc[1], np.inf)), "benchmark has 1 missing"),
         (lambda r, y: (100 * (1 + r).cumprod(), y), "looks like prices"),
         (lambda r, y: (r * 100, y), "as fractions"),

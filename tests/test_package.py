@@ -16,7 +16,8 @@ def python(*arguments, cwd=ROOT):
 def test_importing_loads_no_slow_library():
     loaded = python("-c", "import sys, itlib; print(*sys.modules)")
     assert "itlib.market" in loaded
-    assert not {"cvxpy", "matplotlib", "scipy", "pooch", "rdata", "joblib", "numba"} & set(loaded)
+    slow = "cvxpy matplotlib scipy pooch rdata joblib numba openpyxl pyscipopt sklearn"
+    assert not set(slow.split()) & set(loaded)
 
 
 def test_the_wheel_works_outside_the_checkout(tmp_path):

@@ -22,7 +22,7 @@ class Panel(NamedTuple):
 
 def or_library(path: Path) -> Panel:
     """N and T, then T + 1 prices of the index and of each stock in turn."""
-    stated, periods, *values = path.read_text().split()
+    stated, periods, *values = path.read_text("utf-8-sig").split()
     prices = np.array(values, dtype=float).reshape(-1, int(periods) + 1).T
     count = prices.shape[1] - 1
     weeks = pd.RangeIndex(-1, int(periods), name="week")  # so that the first return is week 0

@@ -1,5 +1,6 @@
 """The accounts of a fund that trades to target weights and then holds them."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ class Holding(NamedTuple):
     returns: Array  # after costs, in the backtest's kind of return
     turnover: float
     cost: float  # as a share of the fund
+    vanished: dict[Hashable, float]  # the weights that had become cash before the purchase
 
 
 class Fund:
@@ -29,10 +31,16 @@ class Fund:
         self._costs, self._drift, self._kind = costs, drift, kind
         self._value, self._shares = costs.capital, pd.Series(dtype=int)
 
-    def hold(self, portfolio: Portfolio, future: Array, until: int) -> Holding:
-        """Buy `portfolio`, test it on the simple returns `future`, and stop `until` rows in."""
+    def hold(self, portfolio: Portfolio, quoted: np.ndarray, future: Array, until: int) -> Holding:
+        """Buy `portfolio`, test it on the simple returns `future`, and stop `until` rows in.
+
+        What is held and not `quoted` cannot be sold, and counts as cash.
+        """
         target = portfolio.weights.reindex(self._names, fill_value=0.0).to_numpy()
         trades = target if self.weights is None else target - self.weights
+        gone = np.flatnonzero(~quoted & (trades != 0))
+        vanished = dict(zip(self._names[gone], (-trades[gone]).tolist(), strict=True))
+        trades = np.where(quoted, trades, 0.0)
         shares = pd.Series(dtype=int) if portfolio.shares is None else portfolio.shares
         kept = shares.index[shares == self._shares.reindex(shares.index)]
         trades, self._shares = np.where(self._names.isin(kept), 0.0, trades), shares
@@ -59,7 +67,7 @@ class Fund:
             returns[0] += np.log1p(-cost)
         else:
             returns = np.log1p(simple) if self._kind == "log" else simple
-        return Holding(returns, float(np.abs(trades).sum()), cost)
+        return Holding(returns, float(np.abs(trades).sum()), cost, vanished)
 
 
 def _solvent(values: Array) -> Array:

@@ -6,6 +6,8 @@ import numpy as np
 
 from itlib._arguments import Array
 
+_PATIENCE = 5  # periods
+
 
 class Triggers(NamedTuple):
     """Thresholds on how far the weights, and the fund's value against the index, have moved."""
@@ -29,3 +31,12 @@ class Triggers(NamedTuple):
             level = np.cumprod(1 + index)[checks]
             due |= np.abs(values - level) >= self.gap * level
         return int(np.append(due, True).argmax()) + 1
+
+
+def wait_for_prices(quoted: np.ndarray, held: np.ndarray, due: int, end: int) -> int:
+    """The row at which to trade: later than `due` while a holding has lately lost its price."""
+    for t in range(due, min(due + _PATIENCE, end)):
+        recent = quoted[max(t - _PATIENCE - 1, 0) : t, held]
+        if not (recent.any(axis=0) & ~recent[-1]).any():
+            return t
+    return min(due + _PATIENCE, end)

@@ -12,7 +12,7 @@ from itlib._arguments import choice, fraction, instance, label, whole, workers
 from itlib.constraints import Constraints
 from itlib.errors import DataError
 from itlib.evaluation._fund import Fund
-from itlib.evaluation._triggers import Triggers
+from itlib.evaluation._triggers import Triggers, wait_for_prices
 from itlib.evaluation._windows import Fit, bar, naming, solve_ahead
 from itlib.evaluation.result import Backtest, _Window
 from itlib.market import Market
@@ -42,7 +42,18 @@ def backtest(
 ) -> Backtest:
     """Fit on a window, hold the portfolio for the periods after it, move on, and repeat.
 
-    The method is handed a copy of its window and nothing later.
+    The method is handed a copy of its window and nothing later. In a changing universe:
+
+    - It is offered only the assets that are `Market.investable` in that window. Rules that name
+      other assets, `must_hold` among them, are set aside until those return.
+    - A holding that has no price earns nothing, like cash. When its price comes back, the fund
+      takes the gain or loss. A rebalancing waits for a holding that has had no price for up to five
+      periods, as over a holiday, and is never more than five periods late.
+    - A holding that then still has no price becomes cash at its last one, with no cost or turnover,
+      and is listed in `Backtest.vanished`. That flatters a fund which held a bankrupt, unless the
+      data end with the final loss.
+    - A holding that has a price, but has left the index, is sold at the next rebalancing.
+    - Neither exit counts towards `max_turnover`, nor do the purchases that replace it.
 
     Parameters
     ----------
@@ -107,38 +118,41 @@ def backtest(
     step = hold if step is None else step
     starts = _starts(len(market), window, hold, step, partial)
     triggers = _triggers(drift_threshold, gap_threshold, drift and step == hold)
-    labels, simple = market.returns.index, market.returns.to_numpy()
-    fits = []
-    for t, rules in zip(starts, _per_window(constraints, len(starts)), strict=True):
-        known = assets[t - window : t], index[t - window : t], *tracking._latest(market, t - 1)
-        where = f"in the window held from {label(labels[t])}"
-        fits.append(Fit(tracking._Seen(*known), rules, validation, where))
+    labels, quoted = market.returns.index, market.returns.notna().to_numpy()
+    simple = assets if returns == "simple" else tracking._arrays(market, log=False)[0]
 
+    def fit_at(t: int, rules: Constraints) -> Fit:
+        rows, latest = slice(t - window, t), tracking._latest(market, t - window, t)
+        where = f"in the window held from {label(labels[t])}"
+        return Fit(tracking._Seen(assets[rows], index[rows], *latest), rules, validation, where)
+
+    fits = list(map(fit_at, starts, _per_window(constraints, len(starts))))
     if shares := fits[0].constraints.whole_shares:
         costs = replace(costs, capital=shares.capital)
     fund = Fund(tracking._previous(previous, market), costs, drift, returns, market.assets)
     parallel = n_jobs != 1 and not triggers
     ahead = solve_ahead(method, fits, market.assets, n_jobs, progress) if parallel else []
     windows: list[_Window] = []
-    end, due = starts[-1] + hold, 0
+    end, due = min(starts[-1] + hold, len(market)), starts[0]
     # One BLAS thread here and in the workers: a sum split another way rounds another way.
     with threadpool_limits(1):
-        for i, t in enumerate(bar(starts, len(starts), progress and not ahead)):
-            if t < due:
+        for i, start in enumerate(bar(starts, len(starts), progress and not ahead)):
+            if (t := due) >= min(start + step, end):
                 continue
-            with naming(fits[i].where):
-                portfolio = (
-                    ahead[i] if ahead else fits[i].solve(method, market.assets, fund.weights)
-                )
+            fit = fits[i] if t == start else fit_at(t, fits[i].constraints)
+            with naming(fit.where):
+                solved = ahead and t == start
+                portfolio = ahead[i] if solved else fit.solve(method, market.assets, fund.weights)
                 target = portfolio.weights.reindex(market.assets, fill_value=0.0).to_numpy()
-                steps = 1
+                due = start + step
                 if triggers:
                     later = simple[t:end], market.benchmark.to_numpy()[t:end]
-                    steps = triggers.wait(target, *later, step)
-                future, due = simple[t : min(t + steps * hold, end)], t + steps * step
-                until = len(future) if due > starts[-1] else steps * step
-                holding = fund.hold(portfolio, future, until)
-            seen = fits[i].seen.assets @ target
+                    due = t + step * triggers.wait(target, *later, step)
+                due = wait_for_prices(quoted, target != 0, due, end)
+                due = end if due >= starts[-1] + step else due
+                future = simple[t : max(due, min(start + hold, end))]
+                holding = fund.hold(portfolio, quoted[t - 1], future, until := due - t)
+            seen = fit.seen.assets @ target
             if returns == "log":
                 seen = np.log1p(simple[t - window : t] @ target)
             windows.append(_Window(t, until, portfolio, seen, holding))

@@ -106,7 +106,7 @@ def grid_search(
         raise DataError(f"hold={hold} leaves none of {len(market)} periods to fit on; lower it.")
     drawn = _draw_rows(len(market), samples - 1, block, hold if disjoint else 0, seed)
     rows = np.vstack([np.arange(len(market)), drawn])
-    data = tracking._Seen(assets, index, *tracking._latest(market, window - 1))
+    data = tracking._Seen(assets, index, *tracking._latest(market, 0, window))
     axes = _axes(grid)
     points = [
         _point(dict(zip(axes, values, strict=True)), method, tracking._constraints(constraints))
@@ -119,7 +119,9 @@ def grid_search(
             starts = _first_portfolios(points, previous.select(names), log, kept, n_jobs, progress)
         else:
             starts = _given_portfolio(points, previous, market, data.prices)
-        windows = [fingerprint(assets[r], index[r], *data[2:], names) for r in rows[:, :window]]
+        windows = [
+            fingerprint(assets[r], index[r], *_ending(data), names) for r in rows[:, :window]
+        ]
         tasks = []
         for point, start in zip(points, starts, strict=True):
             setting = point.key(start.weights)
@@ -144,6 +146,11 @@ def grid_search(
         names=[*axes, "sample"],
     )
     return GridSearch(pd.DataFrame(runs, labels))
+
+
+def _ending(data: tracking._Seen) -> tuple[Any, ...]:
+    """For a checkpoint's key, which has no mask where all the assets are investable."""
+    return data[2:4] if data.investable is None else data[2:]
 
 
 class _Point(NamedTuple):
@@ -224,8 +231,8 @@ def _given_portfolio(
 def _first_portfolios(
     points: list[_Point], market: Market, log: bool, kept: Checkpoint, n_jobs: int, progress: bool
 ) -> list[_Start]:
-    data = tracking._Seen(*tracking._arrays(market, log), *tracking._latest(market))
-    key, rows = fingerprint(*data, market.assets), np.arange(len(market))
+    data = tracking._Seen(*tracking._arrays(market, log), *tracking._latest(market, 0, len(market)))
+    key, rows = fingerprint(*data[:2], *_ending(data), market.assets), np.arange(len(market))
     tasks = [
         Task(f"{p.key(None)}-{key}", f"at {p.label}, in previous", p.method, p.constraints, rows)
         for p in points

@@ -17,7 +17,8 @@ def block_bootstrap(
     is as likely as any other. More samples with the same seed continue the same list.
 
     Only the returns are drawn. A sample keeps the market's dates, prices and index weights in their
-    places, so that a portfolio is still bought at today's prices.
+    places, so that a portfolio is still bought at today's prices. In a changing universe it has
+    only the assets that are `Market.investable` before the `hold`, with zero for a blank.
 
     Parameters
     ----------
@@ -37,6 +38,10 @@ def block_bootstrap(
     (271, False)
     """
     instance("market", market, Market, "itlib.Market(returns, benchmark)")
+    if market.members is not None or market.returns.isna().any(axis=None):
+        whole("hold", hold, 0)
+        market = market.select(market[: max(len(market) - hold, 1)].investable())
+        market.returns, market.members = market.returns.fillna(0.0), None
     drawn = []
     for rows in _draw_rows(len(market), samples, block, hold, seed):
         sample = market[:]

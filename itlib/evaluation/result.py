@@ -59,6 +59,9 @@ class Backtest(_ShownAsTable):
         The sum of absolute weight changes at each rebalancing. A first purchase from cash is 1.
     costs : Series
         The share of the fund paid at each rebalancing.
+    vanished : DataFrame
+        Each holding that had no price at a `rebalancing`, and so became cash: its `asset` and
+        `weight`.
     portfolios : tuple of Portfolio
         Each window's portfolio, with its status and time.
 
@@ -96,6 +99,9 @@ class Backtest(_ShownAsTable):
         self.weights = pd.DataFrame(np.array(targets), dates, market.assets)
         self.turnover = pd.Series([w.holding.turnover for w in windows], dates, name="turnover")
         self.costs = pd.Series([w.holding.cost for w in windows], dates, name="cost")
+        gone = zip(dates, (w.holding.vanished.items() for w in windows), strict=True)
+        rows = [(date, *each) for date, assets in gone for each in assets]
+        self.vanished = pd.DataFrame(rows, columns=["rebalancing", "asset", "weight"])
 
     def sample(self, part: str = "test", *, last: int | None = None) -> pd.DataFrame:
         """Every window's `returns` and `benchmark`, indexed by rebalancing and then by period.

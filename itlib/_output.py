@@ -1,0 +1,88 @@
+"""Writes results: whole or not at all, and with no text that a spreadsheet would run."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from itlib.errors import DataError
+
+SUFFIXES = (".csv", ".tsv", ".xlsx")
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def checked(path: str | os.PathLike[str]) -> Path:
+    """Refuse now what could not be saved later."""
+    target = Path(path).expanduser()
+    if target.suffix.lower() not in SUFFIXES:
+        raise ValueError(f"{target.name} names no format; end it with {' or '.join(SUFFIXES)}.")
+    if not target.parent.is_dir():
+        raise DataError(f"the folder {target.parent} does not exist; make it, or choose another.")
+    return target
+
+
+@contextmanager
+def draft_of(target: Path) -> Iterator[Path]:
+    """A scratch file, which takes the place of `target` if all goes well."""
+    target = target.resolve()  # write through a link
+    try:
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".itlib-") as folder:
+            yield (draft := Path(folder, target.name))
+            if target.is_file():
+                draft.chmod(target.stat().st_mode)
+            draft.replace(target)
+    except OSError as error:
+        raise DataError(
+            f"{target} cannot be written ({error.strerror}), and is unchanged; close it if it is "
+            "open, or choose another place."
+        ) from error
+
+
+def save(tables: Mapping[str, pd.DataFrame], path: str | os.PathLike[str]) -> None:
+    """A workbook gets a sheet for each table, and a text file the first."""
+    target = checked(path)
+    rows = {name: _rows(frame) for name, frame in tables.items()}
+    with draft_of(target) as draft:
+        if (suffix := target.suffix.lower()) == ".xlsx":
+            _workbook(rows, draft)
+        else:
+            first = pd.DataFrame(next(iter(rows.values())), dtype=object).map(_inert)
+            text = first.to_csv(sep="," if suffix == ".csv" else "\t", header=False, index=False)
+            # Without the mark, Excel misreads accents.
+            draft.write_text(text, "utf-8" if text.isascii() else "utf-8-sig", newline="")
+
+
+def _rows(frame: pd.DataFrame) -> list[list[Any]]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, pd.Timestamp):
+            return value.date() if value == value.normalize() else value.tz_localize(None)
+        return None if pd.isna(value) else value
+
+    header = [frame.index.name or "", *map(str, frame.columns)]
+    return [header, *([*map(plain, row)] for row in frame.itertuples(name=None))]
+
+
+def _inert(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA) else value
+
+
+def _workbook(tables: Mapping[str, list[list[Any]]], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = Workbook()
+    book.remove(book.active)
+    for name, rows in tables.items():
+        sheet = book.create_sheet(name)
+        for i, row in enumerate(rows, 1):
+            for j, value in enumerate(row, 1):
+                if isinstance(value, str | tuple):
+                    sheet.cell(i, j, ILLEGAL_CHARACTERS_RE.sub("", str(value))).data_type = "s"
+                else:
+                    sheet.cell(i, j, value)
+        sheet.column_dimensions["A"].width, sheet.freeze_panes = 22, "B2"
+    book.save(path)

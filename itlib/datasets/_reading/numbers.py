@@ -1,0 +1,115 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from itlib._arguments import Array
+from itlib.datasets._reading.settings import Settings
+from itlib.errors import DataError
+
+TEXT = math.inf  # stands for a cell that is neither a number nor blank
+
+_BLANKS = {"", "-", "--", ".", "..", "\u2013", "\u2014", "na", "n/a", "n.a.", "nan", "null", "none"}
+_BLANKS |= {"<na>"}
+_ERROR = re.compile(r"#[^\W\d]")  # a spreadsheet's: #N/A, #DIV/0!, #NV
+_CURRENCY = re.compile(r"^(?:[A-Z]{0,2}\$|[€£¥₹₩₽]|(?:USD|EUR|GBP|CHF|JPY)\b) ?")
+_UNIT = re.compile(r" ?(?:[$€£¥₹₩₽]|USD|EUR|GBP|CHF|JPY)$")
+_SHAPES = {
+    point: re.compile(
+        rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"  # noqa: E501
+        rf"(?:[{point}]\d*)?(?:[eE][+-]?\d+)?"
+    )
+    for point, group in (".,", ",.")
+}
+
+
+def _parse(cell: str, point: str, unit: float = 1.0) -> float:
+    cell = unicodedata.normalize("NFKC", cell).strip()
+    if cell.casefold() in _BLANKS or _ERROR.match(cell):
+        return math.nan
+    cell = cell.replace("\u2212", "-").replace("\u2019", "'").removeprefix("'")
+    if cell.startswith("(") and cell.endswith(")"):
+        cell = "-" + cell[1:-1]
+    elif cell.endswith("-"):
+        cell = "-" + cell[:-1]
+    if cell.endswith("%"):
+        cell, unit = cell[:-1].rstrip(), 100.0
+    sign = cell[:1] * cell.startswith(("-", "+"))
+    cell = sign + _UNIT.sub("", _CURRENCY.sub("", cell[len(sign) :]))
+    if not _SHAPES[point].fullmatch(cell):
+        return TEXT
+    try:
+        return float(re.sub(rf"[^\d{point}eE+-]", "", cell).replace(",", ".")) / unit
+    except ValueError:
+        return TEXT
+
+
+def is_number(cell: Any) -> bool:
+    """Whether it is one with either decimal mark."""
+    return not isinstance(cell, str) or any(math.isfinite(_parse(cell, p)) for p in ".,")
+
+
+def is_blank(cell: Any) -> bool:
+    return isinstance(cell, str) and math.isnan(_parse(cell, "."))
+
+
+def decimal_mark(cells: Iterable[tuple[str, Any]], separator: str) -> str:
+    """Tell it from some cells, each with its place. Only the likes of 1,234 can be read twice."""
+    votes, doubt = {".": 0, ",": 0}, None
+    for place, cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            fits = [point for point in votes if math.isfinite(_parse(cell, point))]
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+            elif fits and not doubt and ("," in cell or separator == ";"):
+                doubt = place, cell
+            if max(votes.values()) > 100:
+                break
+    if doubt and not any(votes.values()):
+        raise DataError(
+            f"{doubt[0]}: the mark in {doubt[1]!r} could set off decimals or thousands; pass "
+            "decimal='.' or decimal=','."
+        )
+    return max(votes, key=votes.__getitem__)
+
+
+def converter(point: str, settings: Settings) -> Callable[[list[Any]], Array]:
+    """A function from cells to their numbers, with NaN for a blank and `TEXT` for the rest."""
+    unit = 100.0 if settings.kind == "percent" else 1.0
+    known = dict.fromkeys(["", *settings.missing], math.nan)
+    comma = point == ","
+
+    def convert(cell: Any) -> float:
+        if cell in known:
+            return known[cell]
+        try:
+            if not comma or not isinstance(cell, str):
+                return float(cell) / unit
+            if "." not in cell:
+                return float(cell.replace(",", ".")) / unit
+        except ValueError:
+            pass
+        value = known.get(cell.strip(), _parse(cell, point, unit))
+        if not math.isfinite(value) and len(known) < 1000:
+            known[cell] = value
+        return value
+
+    def convert_all(cells: list[Any]) -> Array:
+        if not comma and not settings.missing:
+            with suppress(ValueError):  # most files are plain, and then this is far quicker
+                return np.array(["nan" if cell == "" else cell for cell in cells], float) / unit
+        return np.fromiter(map(convert, cells), float)
+
+    return convert_all
+
+
+def codes(settings: Settings) -> list[float]:
+    """The numbers, such as 0 or -99, that the reader says stand for a blank."""
+    unit = 100.0 if settings.kind == "percent" else 1.0
+    return [x for each in settings.missing if math.isfinite(x := _parse(each, ".", unit))]

@@ -1,0 +1,92 @@
+"""What the reader has said about the files, the limits on their size, and what was noticed."""
+
+import codecs
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from dataclasses import field as default
+from typing import Any
+
+import pandas as pd
+
+from itlib._arguments import choice
+from itlib.datasets._cleaning import Repair
+from itlib.errors import DataError
+
+MOST_BYTES = 8 * 10**9
+MOST_VALUES = 200_000_000
+MOST_COLUMNS = 100_000
+KINDS = ("prices", "returns", "percent", "log", "ratios")
+
+
+@dataclass(kw_only=True)
+class Settings:
+    """The arguments of `read_market` that settle a doubt, and the `record` of repairs."""
+
+    kind: str | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    timezone: str | None = None
+    decimal: str | None = None
+    missing: Any = ()
+    duplicates: str | None = None
+    field: str | None = None
+    date_column: str | None = None
+    ticker_column: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    expected: str = ""  # a name to look for, which helps to find the header and the code page
+    record: list[Repair] = default(default_factory=list)
+    used: set[str] = default(default_factory=set)  # the arguments whose column was found
+    orders: set[bool] = default(
+        default_factory=set
+    )  # the values of dayfirst that a file has proven
+
+    def __post_init__(self) -> None:
+        options = {"kind": KINDS, "decimal": (".", ","), "duplicates": ("first", "last")}
+        for name, allowed in options.items():
+            if getattr(self, name) is not None:
+                choice(name, getattr(self, name), allowed)
+        if self.dayfirst not in (None, True, False):
+            raise ValueError(f"dayfirst must be True, False or None, not {self.dayfirst!r}.")
+        for name in ("date_format", "field", "date_column", "ticker_column", "sheet"):
+            if not isinstance(getattr(self, name), str | None):
+                raise TypeError(f"{name} must be text, not {getattr(self, name)!r}.")
+        alone = isinstance(self.missing, str) or not isinstance(self.missing, Iterable)
+        self.missing = [str(each).strip() for each in ([self.missing] if alone else self.missing)]
+        try:
+            "".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except LookupError:
+            raise ValueError(f"encoding={self.encoding!r} is unknown; try 'cp1252'.") from None
+        try:
+            pd.Timestamp(0, tz=self.timezone)
+        except (KeyError, ValueError, TypeError):
+            raise ValueError(
+                f"timezone={self.timezone!r} is unknown; name one such as 'Europe/Paris'."
+            ) from None
+
+    def note(self, rule: str, detail: str, asset: Hashable = None, period: Any = None) -> None:
+        self.record.append(Repair(rule, asset, period, detail))
+
+
+class DayOrMonthError(DataError):
+    """No date in this file shows which comes first, though another file may."""
+
+
+class NoRowsError(DataError):
+    """This sheet has no dated rows, though another may."""
+
+
+class EmptyError(NoRowsError):
+    """It has at most a header."""
+
+
+def too_large(name: str, size: str) -> DataError:
+    return DataError(
+        f"{name} {size}. The limits are {MOST_BYTES / 1e9:g} GB unpacked, {MOST_COLUMNS:,} columns "
+        f"and {MOST_VALUES:,} values; keep fewer assets or years."
+    )
+
+
+def key(text: Any) -> str:
+    """A heading without its case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, str(text).casefold()))
