@@ -52,6 +52,7 @@ benchmarks: install
 	$(BIN)/python -m benchmarks.greedy
 	$(BIN)/python -m benchmarks.lasso
 	$(BIN)/python -m benchmarks.evolution
+	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.hha
 	$(BIN)/python -m benchmarks.decs
 	$(BIN)/python -m benchmarks.beam

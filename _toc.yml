@@ -38,6 +38,7 @@ parts:
       - file: book/beyond/measures
       - file: book/beyond/forecast
       - file: book/beyond/contest
+      - file: book/beyond/own
   - caption: Back matter
     chapters:
       - file: book/back/scorecard
@@ -62,8 +63,10 @@ parts:
           - file: book/solutions/measures
           - file: book/solutions/forecast
           - file: book/solutions/contest
+          - file: book/solutions/own
       - file: book/back/data
       - file: book/back/notation
       - file: book/back/api
+      - file: book/back/commands
       - file: book/back/benchmarks
       - file: book/back/references

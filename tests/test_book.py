@@ -53,6 +53,7 @@ def test_the_site_needs_no_network_and_documents_every_public_name(tmp_path):
     modules = ("measures", "plots", "replication")
     names = [name for name in itlib.__all__ if name not in modules]
     names += [f"{module}.{name}" for module in modules for name in getattr(itlib, module).__all__]
+    names.append("sklearn.IndexTracker")
     assert [name for name in names if f'id="itlib.{name}"' not in reference] == []
 
 

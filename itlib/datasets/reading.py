@@ -55,7 +55,8 @@ def read_market(
     The assets and the index are joined by date. A return on a date that one of them lacks is
     compounded into the next common date; weekly and monthly series are matched by week and month.
     An asset's blank stays a blank, as `Market` describes, and its next return runs from its last
-    price. No value is changed, and ``market.repairs`` lists what was assumed or left out.
+    price. No value is changed, and ``market.repairs`` lists the guesses, and the dates and columns
+    left out.
 
     The limits are 200 million values, 100,000 columns, and 8 GB once unpacked. 10,000 assets over
     30 years are 76 million values.
