@@ -37,7 +37,8 @@ def scan(sheet: Sheet, head: list[Row], shape: Layout, settings: Settings) -> Ce
     rows = _dated(sheet, chain(head[shape.start :], sheet.rows), shape, settings)
     convert: Callable[[list[Any]], Array] | None = None
     words: dict[Any, tuple[int, Any]] = {}  # the first cell of each column that is not a number
-    parts, count, pick = [], 0, itemgetter(*columns)
+    parts: list[tuple[Any, ...]] = []
+    count, pick = 0, itemgetter(*columns)
     size = max(_SAMPLE // shape.width, 20)
     while chunk := list(islice(rows, min(size, _CHUNK) if parts else size)):
         if (count := count + len(chunk) * len(columns)) > limits.MOST_VALUES:
