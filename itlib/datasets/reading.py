@@ -14,7 +14,7 @@ from itlib._alignment import as_dates
 from itlib._arguments import listing
 from itlib.datasets import _readers
 from itlib.datasets._cleaning import Repair
-from itlib.datasets._reading import joining, lists, tables
+from itlib.datasets._reading import folders, joining, lists, tables
 from itlib.datasets._reading import settings as limits
 from itlib.datasets._reading.rows import text
 from itlib.datasets._reading.settings import Settings, key, too_large
@@ -141,7 +141,7 @@ def read_market(
         )
     if source.is_dir():
         others = {found.resolve() for each in (sectors, members) if (found := _path(each))}
-        frame = tables.read_folder(source, settings, others)
+        frame = folders.read(source, settings, others)
     elif (frame := _or_library(source, settings)) is not None:
         benchmark = "index" if benchmark is None else benchmark
         periods_per_year = 52 if periods_per_year is None else periods_per_year

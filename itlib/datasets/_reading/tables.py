@@ -1,10 +1,7 @@
-"""A file or a folder as one column of numbers for each name, by rising date."""
+"""A file as one column of numbers for each name, by rising date."""
 
-import re
 import unicodedata
-from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -18,10 +15,8 @@ from itlib.datasets._reading import settings as limits
 from itlib.datasets._reading.cells import Cells, scan
 from itlib.datasets._reading.layout import Layout
 from itlib.datasets._reading.numbers import is_blank
-from itlib.datasets._reading.rows import Row, Sheet, sheets, text
+from itlib.datasets._reading.rows import Row, Sheet, sheets
 from itlib.datasets._reading.settings import (
-    DayOrMonthError,
-    EmptyError,
     NoRowsError,
     Settings,
     too_large,
@@ -29,7 +24,6 @@ from itlib.datasets._reading.settings import (
 from itlib.errors import DataError
 
 _HEAD = 100  # rows from which the layout is told
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 def read(path: Path, settings: Settings) -> pd.DataFrame:
@@ -77,46 +71,6 @@ def _as_long(sheet: Sheet, head: list[Row], shape: Layout) -> tuple[Sheet, list[
 
     long = Layout(0, 0, shape.counted, {2: next(iter(shape.names.values()), "")}, 1, 3)
     return sheet._replace(rows=rows()), [], long
-
-
-def read_folder(folder: Path, settings: Settings, skipped: set[Path]) -> pd.DataFrame:
-    """Each file is one ticker, and has its name."""
-    paths = [
-        path
-        for path in sorted(folder.iterdir())
-        if path.suffix.lower() in _SUFFIXES and not path.name.startswith((".", "~$"))
-    ]
-    paths = [path for path in paths if path.resolve() not in skipped and path.is_file()]
-    paths = [path for path in paths if not re.match("readme|licen[cs]e", path.name, re.I)]
-    if not paths:
-        raise DataError(f"{folder} has no {', '.join(_SUFFIXES)} file; put one there per ticker.")
-    if (size := sum(path.stat().st_size for path in paths)) > limits.MOST_BYTES:
-        raise too_large(folder.name, f"takes {size / 1e9:.1f} GB")
-    series, calendar, own = [], pd.Index([]), replace(settings, record=[], expected="")
-    waiting = deque((path, False) for path in paths)
-    while waiting:
-        path, again = waiting.popleft()
-        proven = {"dayfirst": min(own.orders)} if again and len(own.orders) == 1 else {}
-        try:
-            series.append(one_series(path, replace(own, **proven)).rename(text(path.stem)))  # type: ignore[arg-type]
-        except EmptyError:
-            settings.note("empty", f"{path.name}: dropped, as it has no rows", path.stem)
-            continue
-        except DayOrMonthError:
-            if again:
-                raise
-            waiting.append((path, True))
-            continue
-        same_labels(series[0].index, series[-1].index, str(series[0].name), path.name)
-        calendar = series[-1].index.union(calendar) if len(calendar) else series[-1].index
-        if len(calendar) * len(paths) > limits.MOST_VALUES:
-            raise too_large(folder.name, f"has {len(paths):,} files and {len(calendar):,} dates")
-    if not series:
-        raise DataError(f"the files in {folder} have no rows of data; export them again.")
-    settings.record += own.record
-    series.sort(key=lambda each: each.name)
-    frame = pd.DataFrame(np.array([s.reindex(calendar) for s in series]).T, calendar, copy=False)
-    return _one_per_name(frame, [s.name for s in series], folder.name, settings)
 
 
 def one_series(path: Path, settings: Settings) -> pd.Series:
@@ -169,7 +123,7 @@ def _frame(sheet: Sheet, shape: Layout, cells: Cells, settings: Settings) -> pd.
         settings.note("duplicate", f"{sheet.name}: {repeats} rows that repeat a date are merged")
     frame = pd.DataFrame(values.reshape(len(calendar), -1), calendar.rename(times.name), copy=False)
     if shape.ticker is not None:
-        return _one_per_name(frame, _respelt(frame, tickers), sheet.name, settings)
+        return one_per_name(frame, _respelt(frame, tickers), sheet.name, settings)
     for k, (column, name) in enumerate(shape.names.items()):
         if not name and frame[k].count():
             if np.array_equal(np.diff(cells.values[:, k]), np.ones(len(slots) - 1)):
@@ -180,7 +134,7 @@ def _frame(sheet: Sheet, shape: Layout, cells: Cells, settings: Settings) -> pd.
                 f"{sheet.place(line)} has a number in column {column + 1}, which has no name; name "
                 "it, or look for a separator within a number and put that in quotation marks."
             )
-    return _one_per_name(frame, list(shape.names.values()), sheet.name, settings)
+    return one_per_name(frame, list(shape.names.values()), sheet.name, settings)
 
 
 def _respelt(frame: pd.DataFrame, tickers: pd.Index) -> list[str]:
@@ -194,7 +148,7 @@ def _respelt(frame: pd.DataFrame, tickers: pd.Index) -> list[str]:
     return names
 
 
-def _one_per_name(
+def one_per_name(
     frame: pd.DataFrame, names: list[Any], source: str, settings: Settings
 ) -> pd.DataFrame:
     slots, unique = pd.Index(names).factorize()
