@@ -17,10 +17,10 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from itlib._arguments import choice, instance, whole
+from itlib._series import checked
 from itlib.evaluation.dominance import _to_order
 from itlib.evaluation.result import Backtest
 from itlib.market import Market
-from itlib.measures import _series
 from itlib.portfolio import Portfolio, PortfolioPath
 
 __all__ = [
@@ -280,7 +280,7 @@ def distributions(samples: Mapping[str, Any], order: int = 1, *, ax: Axes | None
     --------
     >>> ax = itlib.plots.distributions({"calm": [0.0, 0.01], "wild": [-0.02, 0.03]}, order=2)
     """
-    values = {name: np.sort(_series(name, sample)) for name, sample in samples.items()}
+    values = {name: np.sort(checked(name, sample)) for name, sample in samples.items()}
     points = np.unique(np.concatenate(list(values.values())))
     height = "Share at or below" if order == 1 else "Area under the distribution"
     ax = _axes(ax, height, "", "xy")

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itlib._arguments import Array, whole
+from itlib._series import checked, checked_pair
 from itlib.errors import DataError
-from itlib.measures import _pair, _series
 
 _CELLS = 2_000_000  # the most periods times points that the test holds at once
 
@@ -37,7 +37,7 @@ def dominates(a: ArrayLike, b: ArrayLike, order: int = 2, *, strict: bool = True
     >>> itlib.dominates([0.02, 0.02], [0.01, 0.03], order=2)
     True
     """
-    points, gap = _gap(_series("a", a), _series("b", b), order)
+    points, gap = _gap(checked("a", a), checked("b", b), order)
     rounding = _rounding(points, order)
     return bool(gap.max() <= rounding and (gap.min() < -rounding or not strict))
 
@@ -87,7 +87,7 @@ def dominance_test(
     >>> itlib.dominance_test(wild, calm).p_value < 0.05 < itlib.dominance_test(calm, wild).p_value
     True
     """
-    first, second = _pair(a, b, ("a", "b"))
+    first, second = checked_pair(a, b, ("a", "b"))
     periods = len(first)
     if periods < 20:
         raise DataError(f"{periods} periods are too few to subsample; give at least 20.")

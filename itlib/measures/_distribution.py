@@ -1,0 +1,89 @@
+"""The distribution of a portfolio's own returns, and a test of two methods' scores."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from itlib._arguments import fraction
+from itlib._series import centred, checked, checked_pair, per_year, quotient, sample_covariance
+from itlib.errors import DataError
+
+
+def certainty_equivalent(
+    returns: ArrayLike, *, risk_aversion: float = 1.0, periods_per_year: float | None = None
+) -> float:
+    """``mean - risk_aversion * variance / 2``: per period, or times `periods_per_year`.
+
+    >>> round(itlib.measures.certainty_equivalent([0.0, 0.1, 0.2]), 6)
+    0.095
+    """
+    values = checked("returns", returns)
+    per_period = float(values.mean()) - risk_aversion * sample_covariance(values, values) / 2
+    return per_period * per_year(periods_per_year)
+
+
+def skewness(returns: ArrayLike) -> float:
+    """The third standardised moment of one period's return, with no small-sample correction.
+
+    >>> round(itlib.measures.skewness([0.0, 0.0, 0.03]), 4)
+    0.7071
+    """
+    return _moment(returns, 3)
+
+
+def kurtosis(returns: ArrayLike) -> float:
+    """The fourth standardised moment of one period's return: 3 for a normal, so not the excess.
+
+    >>> round(itlib.measures.kurtosis([-0.01, 0.01]), 6)
+    1.0
+    """
+    return _moment(returns, 4)
+
+
+def value_at_risk(returns: ArrayLike, *, level: float = 0.95) -> float:
+    """The ``1 - level`` quantile of one period's return, interpolated. A loss is negative.
+
+    >>> round(itlib.measures.value_at_risk(np.linspace(-0.5, 0.5, 101), level=0.99), 6)
+    -0.49
+    """
+    fraction("level", level)
+    return float(np.quantile(checked("returns", returns), 1 - level))
+
+
+class TTest(NamedTuple):
+    """The result of `t_test`."""
+
+    statistic: float
+    """Positive when the first sample has the larger mean."""
+    p_value: float
+    """Two-sided."""
+
+
+def t_test(first: ArrayLike, second: ArrayLike, *, paired: bool = False) -> TTest:
+    """Test whether two methods have the same mean score, given one score per window for each.
+
+    The default is Welch's unpaired test. Two methods run on the same
+    windows share their luck, and ``paired=True`` removes it, which is usually much sharper. Both
+    assume independent windows, which overlapping test periods are not. The result does not
+    depend on whether the scores are annualised.
+
+    >>> round(itlib.measures.t_test([2.0, 3.0, 4.0], [1.0, 2.0, 3.0]).statistic, 4)
+    1.2247
+    """
+    from scipy import stats
+
+    a, b = (
+        checked_pair(first, second)
+        if paired
+        else (checked("first", first), checked("second", second))
+    )
+    if min(len(a), len(b)) < 2:
+        raise DataError("a t-test needs at least two scores for each method; use more windows.")
+    result = stats.ttest_rel(a, b) if paired else stats.ttest_ind(a, b, equal_var=False)
+    return TTest(float(result.statistic), float(result.pvalue))
+
+
+def _moment(returns: ArrayLike, order: int) -> float:
+    moves = centred(checked("returns", returns))
+    return quotient(float(np.mean(moves**order)), float(np.mean(moves**2)) ** (order / 2))
