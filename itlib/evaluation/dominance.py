@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from itlib._arguments import Array, whole
 from itlib._series import checked, checked_pair
 from itlib.errors import DataError
+from itlib.evaluation._curves import to_order
 
 _CELLS = 2_000_000  # the most periods times points that the test holds at once
 
@@ -120,14 +121,7 @@ def _gap(a: Array, b: Array, order: Any) -> tuple[Array, Array]:
     points = np.union1d(a, b)
     below_a, below_b = (np.searchsorted(np.sort(x), points, side="right") for x in (a, b))
     steps = (below_a * len(b) - below_b * len(a)) / (len(a) * len(b))
-    return points, _to_order(points, steps, order)
-
-
-def _to_order(points: Array, steps: Array, order: Any) -> Array:
-    """A step function itself, or the area under it up to each point."""
-    if isinstance(order, bool) or order not in (1, 2):
-        raise ValueError(f"order must be 1 or 2, not {order!r}.")
-    return steps if order == 1 else np.concatenate([[0.0], np.cumsum(steps[:-1] * np.diff(points))])
+    return points, to_order(points, steps, order)
 
 
 def _rounding(points: Array, order: int) -> float:

@@ -1,0 +1,121 @@
+"""Plots of backtests through time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import PercentFormatter
+
+from itlib._arguments import instance, whole
+from itlib.evaluation.result import Backtest
+from itlib.plots._style import colours_of, figure, labelled_axes
+
+_Results = Backtest | Mapping[str, Backtest]
+
+
+def growth(results: _Results, *, ax: Axes | None = None) -> Axes:
+    """Plot the value of 100 invested in each backtest and in the index.
+
+    Examples
+    --------
+    >>> rules = itlib.Constraints(max_assets=10)
+    >>> ax = itlib.plots.growth(itlib.backtest(itlib.simulate(), rules, window=250, hold=50))
+    >>> [line.get_label() for line in ax.lines]
+    ['Index', 'Forecast']
+    """
+    named = _named(results)
+    ax = labelled_axes(ax, "Value of 100 invested", "Growth out of sample")
+    index = next(iter(named.values()))._simple()[1]
+    ax.plot(_time(ax, index.index), 100 * (1 + index).cumprod(), color="black", label="Index")
+    for (name, result), colour in zip(named.items(), colours_of(named), strict=True):
+        if not result.returns.index.equals(index.index):
+            raise ValueError(f"{name} covers other periods than the first result; plot it apart.")
+        value = 100 * (1 + result._simple()[0]).cumprod()
+        ax.plot(_time(ax, value.index), value, color=colour, linewidth=1.2, label=str(name))
+    ax.legend(frameon=False)
+    return ax
+
+
+def cumulative_difference(results: _Results, *, ax: Axes | None = None) -> Axes:
+    """Plot each backtest's compound return so far minus the index's.
+
+    Examples
+    --------
+    >>> rules = itlib.Constraints(max_assets=10)
+    >>> result = itlib.backtest(itlib.simulate(), rules, window=250, hold=50)
+    >>> ax = itlib.plots.cumulative_difference({"10 assets": result})
+    """
+    named = _named(results)
+    ax = labelled_axes(ax, "Portfolio minus index, % of start", "Cumulative difference", "y")
+    for (name, result), colour in zip(named.items(), colours_of(named), strict=True):
+        ours, theirs = ((1 + series).cumprod() for series in result._simple())
+        ax.plot(_time(ax, ours.index), ours - theirs, color=colour, linewidth=1.2, label=str(name))
+    ax.axhline(0, color="black", linewidth=0.8)
+    ax.legend(frameon=False)
+    return ax
+
+
+def weights(result: Backtest, *, most: int = 25, ax: Axes | None = None) -> Axes:
+    """Plot the target weights through time, for the `most` assets with the largest positions.
+
+    Examples
+    --------
+    >>> rules = itlib.Constraints(max_assets=10)
+    >>> ax = itlib.plots.weights(itlib.backtest(itlib.simulate(), rules, window=250, hold=50))
+    """
+    instance("result", result, Backtest, "itlib.backtest(market, window=250, hold=21)")
+    whole("most", most)
+    size = result.weights.abs().mean()
+    held = size[size > 0].sort_values(ascending=False, kind="stable").index
+    shown = result.weights[held[:most]].T
+    if ax is None:
+        ax = figure(size=(7.2, max(2.6, 1.2 + 0.17 * len(shown))))
+        some = (
+            f"the largest {most} of {len(held)} assets held"
+            if len(held) > most
+            else "all assets held"
+        )
+        ax.set_title(f"Target weights: {some}", loc="left", fontsize=11)
+    periods = np.asarray(_time(ax, result.returns.index))
+    edges = result.returns.index.get_indexer(result.weights.index)
+    if periods.dtype.kind in "Mfiu" and len(periods) > 1:  # the last period has a width too
+        edges = np.append(periods[edges], periods[-1] + (periods[-1] - periods[-2]))
+    else:
+        edges = np.append(edges, len(periods))
+    top, shorts = shown.abs().max(axis=None), (shown < 0).any(axis=None)
+    mesh = ax.pcolormesh(
+        edges,
+        np.arange(len(shown) + 1),
+        np.ma.masked_equal(shown.to_numpy(), 0),
+        cmap="RdBu" if shorts else "viridis_r",
+        vmin=-top if shorts else 0,
+        vmax=top,
+    )
+    ax.set_yticks(np.arange(len(shown)) + 0.5, map(str, shown.index), fontsize=8)
+    ax.set_ylim(len(shown), 0)
+    ax.grid(False)
+    ax.figure.colorbar(mesh, ax=ax, format=PercentFormatter(1), label="Weight (blank: not held)")
+    return ax
+
+
+def _named(results: _Results) -> Mapping[str, Backtest]:
+    named = results if isinstance(results, Mapping) else {"": results}
+    for result in named.values() or [None]:
+        instance("each result", result, Backtest, "itlib.backtest(market, window=250, hold=21)")
+    return named if isinstance(results, Mapping) else {str(results.returns.name): results}
+
+
+def _time(ax: Axes, labels: pd.Index) -> Any:
+    """Set up the horizontal axis for these labels, and return them in a form it can draw."""
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
+    if isinstance(labels, pd.DatetimeIndex):
+        locator = AutoDateLocator(minticks=3, maxticks=9)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    else:
+        ax.set_xlabel(str(labels.name or "period").capitalize())
+    return labels.to_numpy() if getattr(labels, "tz", None) is None else labels.tz_localize(None)

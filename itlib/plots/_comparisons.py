@@ -1,0 +1,180 @@
+"""Plots that compare sizes, candidates, samples and settings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, LogNorm
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from itlib._arguments import choice, instance
+from itlib._series import checked
+from itlib.evaluation._curves import to_order
+from itlib.market import Market
+from itlib.plots._style import COLOURS, DASHES, colours_of, figure, labelled_axes
+from itlib.portfolio import Portfolio, PortfolioPath
+
+
+def error_by_size(
+    paths: PortfolioPath | Mapping[str, PortfolioPath],
+    test: Market | None = None,
+    *,
+    periods_per_year: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the root mean squared error against the limit on assets, as fitted and in `test`.
+
+    The errors are per period unless you pass `periods_per_year`.
+
+    Examples
+    --------
+    >>> market = itlib.simulate()
+    >>> path = itlib.track_path(market[:500], itlib.Constraints(max_assets=30), itlib.Greedy())
+    >>> ax = itlib.plots.error_by_size(path, market[500:], periods_per_year=252)
+    """
+    named = (
+        {next(iter(paths.values())).method: paths} if isinstance(paths, PortfolioPath) else paths
+    )
+    unit = "annualised" if periods_per_year else "per period"
+    ax = labelled_axes(ax, f"RMSE, {unit}", "Error against portfolio size", "y")
+    samples = {"in sample": None} if test is None else {"out of sample": test, "in sample": None}
+    for (name, path), colour in zip(named.items(), colours_of(named), strict=True):
+        instance("each path", path, PortfolioPath, "itlib.track_path(market, constraints)")
+        for (sample, market), dashes in zip(samples.items(), DASHES, strict=False):
+            errors = path.rmse(market) * (periods_per_year or 1) ** 0.5
+            ax.plot(errors.index, errors, color=colour, linestyle=dashes, label=f"{name}, {sample}")
+    ax.set_xlabel("Most assets allowed, K")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False)
+    return ax
+
+
+def search_tree(portfolio: Portfolio, height: str = "fitness", *, ax: Axes | None = None) -> Axes:
+    """Plot what `HillClimbing`, `BeamSearch` or `Widening` kept, each joined to its parent.
+
+    The `height` is the ``"fitness"``, or the ``"concentration"``: the sum of squared weights over
+    that of equal weights on the same assets. The line that leads to the answer is black.
+
+    Examples
+    --------
+    >>> portfolio = itlib.track(itlib.simulate(30), method=itlib.BeamSearch())
+    >>> ax = itlib.plots.search_tree(portfolio)
+    """
+    instance("portfolio", portfolio, Portfolio, "itlib.track(market, method=itlib.BeamSearch())")
+    choice("height", height, ("fitness", "concentration"))
+    path = portfolio.details.get("path")
+    if not isinstance(path, pd.DataFrame):
+        raise ValueError(
+            f"{portfolio.method} records no path; use HillClimbing, BeamSearch or Widening."
+        )
+    squares = [len(held) * sum(w * w for w in held.values()) for held in path["weights"]]
+    points = np.column_stack([path["n_assets"], path[height] if height == "fitness" else squares])
+    children = np.flatnonzero(path["parent"] >= 0)
+    ends = points[path["parent"].to_numpy()[children]], points[children]
+    edges = np.stack([*ends, np.full_like(ends[0], np.nan)], axis=1).reshape(-1, 2)
+    ax, (colour,) = ax or figure(), colours_of([portfolio.method])
+    ax.plot(*edges.T, color=colour, linewidth=0.8)
+    ax.plot(*points.T, ".", color=colour, markersize=4, label="Kept")
+    ax.plot(*points[path["on_path"]].T, color="black", linewidth=1.2, label="Way to the answer")
+    scale = "log" if height == "fitness" and points.min() > 0 else "linear"
+    ax.set(xlabel="Assets held", ylabel=height.capitalize(), yscale=scale)
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    ax.legend(frameon=False)
+    return ax
+
+
+def distributions(samples: Mapping[str, Any], order: int = 1, *, ax: Axes | None = None) -> Axes:
+    """Plot the curves that `dominates` compares. The lower curve is the better one.
+
+    They are the samples' distribution functions at `order` 1, and the areas under those at 2.
+
+    Examples
+    --------
+    >>> ax = itlib.plots.distributions({"calm": [0.0, 0.01], "wild": [-0.02, 0.03]}, order=2)
+    """
+    values = {name: np.sort(checked(name, sample)) for name, sample in samples.items()}
+    points = np.unique(np.concatenate(list(values.values())))
+    height = "Share at or below" if order == 1 else "Area under the distribution"
+    ax = labelled_axes(ax, height, "", "xy")
+    for i, (name, colour) in enumerate(zip(values, colours_of(values), strict=True)):
+        steps = np.searchsorted(values[name], points, side="right") / len(values[name])
+        style: dict[str, Any] = {
+            "drawstyle": "steps-post" if order == 1 else "default",
+            "ls": DASHES[i % 4],
+        }
+        ax.plot(points, to_order(points, steps, order), color=colour, label=str(name), **style)
+    ax.set_xlabel("Return")
+    ax.legend(frameon=False, loc="upper left")
+    return ax
+
+
+def heat_map(
+    values: pd.Series,
+    regions: Mapping[str, pd.Series] | None = None,
+    *,
+    label: str = "",
+    scale: str = "linear",
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a column of a `GridSearch`'s summary over its two settings, and outline some regions.
+
+    The first setting runs upwards and the second to the right. Each cell reaches halfway to the
+    next, so a point can be marked at its own coordinates.
+
+    Parameters
+    ----------
+    values : Series
+    regions : mapping from a name to a Series of booleans, optional
+        Such as `GridSearch.equivalent` returns. The names label the lines, for a legend.
+    label : str
+        For the colour bar; by default the name of `values`.
+    scale : {"linear", "log", "signed"}
+        The last has white at zero.
+
+    Examples
+    --------
+    >>> grid = {"max_assets": [5, 10], "ridge": [0.0, 1e-5, 2e-5]}
+    >>> market = itlib.simulate(20, 100)
+    >>> search = itlib.grid_search(market, method=itlib.Greedy(), grid=grid, samples=5)
+    >>> ax = itlib.plots.heat_map(search.summary()["rmse_test"], {"best": search.equivalent()})
+    """
+    choice("scale", scale, ("linear", "log", "signed"))
+    if not isinstance(values, pd.Series) or values.index.nlevels != 2:
+        raise ValueError("values must be a Series over two settings; fix any other with .xs().")
+    if regions is not None and not isinstance(regions, Mapping):
+        raise TypeError("regions must map names to regions, as in {'best': search.equivalent()}.")
+    if scale == "log" and not values.min() > 0:
+        raise ValueError("scale='log' needs values above zero; use 'linear' or 'signed'.")
+    cells, ax = values.unstack(), ax or figure()
+    x, y = _edges(cells.columns), _edges(cells.index)
+    norm = {"linear": None, "log": LogNorm(), "signed": CenteredNorm()}[scale]
+    colours = "PuOr" if scale == "signed" else "YlGnBu"
+    mesh = ax.pcolormesh(x, y, cells.to_numpy(dtype=float), cmap=colours, norm=norm)
+    bar = ax.figure.colorbar(mesh, ax=ax, label=label or str(values.name or ""), format="%g")
+    if scale == "log":
+        bar.locator, bar.minorformatter = LogLocator(subs=(1, 2, 5)), NullFormatter()
+    for k, (name, region) in enumerate((regions or {}).items()):
+        inside = np.pad(region.reindex(values.index).unstack().eq(True).to_numpy(), 1)
+        across, up = np.diff(inside[:, 1:-1], axis=0), np.diff(inside[1:-1], axis=1)
+        pieces = [[(x[j], y[i]), (x[j + 1], y[i])] for i, j in np.argwhere(across)]
+        pieces += [[(x[j], y[i]), (x[j], y[i + 1])] for i, j in np.argwhere(up)]
+        points = np.array([[*piece, (np.nan, np.nan)] for piece in pieces]).reshape(-1, 2)
+        colour, width = (("red", 3.0), ("black", 1.2), ("purple", 1.2))[k % 3]
+        (line,) = ax.plot(*points.T, color=COLOURS[colour], lw=width, label=str(name))
+        line.set(clip_on=False, path_effects=[withStroke(linewidth=2, foreground="white")])
+    ax.set(xlabel=str(cells.columns.name), ylabel=str(cells.index.name))
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    ax.grid(False)
+    return ax
+
+
+def _edges(centres: pd.Index) -> np.ndarray:
+    if centres.dtype.kind not in "iuf" or centres.hasnans or len(centres) < 2:
+        raise ValueError(f"a heat map needs two or more numbers for {centres.name}; use a table.")
+    x = centres.to_numpy(dtype=float)
+    padded = np.r_[2 * x[0] - x[1], x, 2 * x[-1] - x[-2]]
+    return (padded[1:] + padded[:-1]) / 2

@@ -1,0 +1,103 @@
+"""The colours and the empty axes that every plot starts from."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+COLOURS = {
+    "blue": "#0072B2",
+    "orange": "#E69F00",
+    "green": "#009E73",
+    "red": "#D55E00",
+    "purple": "#CC79A7",
+    "sky": "#56B4E9",
+    "indigo": "#332288",
+    "wine": "#882255",
+    "olive": "#999933",
+    "teal": "#44AA99",
+    "rose": "#CC6677",
+    "brown": "#663300",
+    "yellow": "#F0E442",
+    "grey": "#999999",
+    "black": "#000000",
+}
+_METHODS = {
+    "greedy": "blue",
+    "lasso": "orange",
+    "differentialevolution": "green",
+    "swapsearch": "red",
+    "miqp": "purple",
+    "branchandbound": "sky",
+    "decs": "indigo",
+    "hybridheuristic": "wine",
+    "hillclimbing": "olive",
+    "beamsearch": "teal",
+    "widening": "rose",
+    "forecast": "brown",
+}
+DASHES = ("-", "--", ":", "-.")
+
+
+def figure(
+    xlabel: str = "",
+    ylabel: str = "",
+    title: str | list[str] | list[list[str]] = "",
+    *,
+    percent: str = "",
+    size: tuple[float, float] = (7.2, 3.6),
+    share: bool = True,
+) -> Any:
+    """Return empty axes in the book's style: one for each title, laid out as the titles are.
+
+    Parameters
+    ----------
+    xlabel, ylabel : str
+    title : str, list of str, or list of such lists
+    percent : {"", "x", "y", "xy"}
+        The axes on which fractions are written as percentages.
+    size : (float, float)
+        Width and height in inches.
+    share : bool
+        Whether the axes have one vertical scale.
+
+    Examples
+    --------
+    >>> left, right = itlib.plots.figure("Assets", "Weight", ["Before", "After"], percent="y")
+    """
+    titles = np.array(title, ndmin=2)
+    _, axes = plt.subplots(
+        *titles.shape, figsize=size, dpi=110, sharey=share, squeeze=False, layout="constrained"
+    )
+    for (_, column), ax in np.ndenumerate(axes):
+        ax.set_prop_cycle(color=list(COLOURS.values())[:6])
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="#E6E6E6", linewidth=0.7)
+        ax.set_axisbelow(True)
+        _label(ax, xlabel, "" if column else ylabel, percent)
+    for ax, text in zip(axes.flat, titles.flat, strict=True):
+        ax.set_title(text, loc="left", fontsize=11)
+    return axes.reshape(np.shape(title))[()]
+
+
+def labelled_axes(ax: Axes | None, ylabel: str, title: str, percent: str = "") -> Axes:
+    ax = ax or figure(title=title)
+    _label(ax, "", ylabel, percent)
+    return ax
+
+
+def colours_of(names: Iterable[str]) -> list[str]:
+    """A method's own colour for a series named after it, and the remaining ones for the rest."""
+    own = [_METHODS.get(str(name).lower().replace(" ", "").replace("-", "")) for name in names]
+    free = [colour for colour in list(COLOURS)[:-1] if colour not in own]
+    spare = iter(free * len(own))
+    return [COLOURS[colour or next(spare)] for colour in own]
+
+
+def _label(ax: Axes, xlabel: str, ylabel: str, percent: str) -> None:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    for letter, axis in (("x", ax.xaxis), ("y", ax.yaxis)):
+        if letter in percent:
+            axis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):zg}%")
