@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from itlib import _output, tracking
+from itlib import _output, _solving
 from itlib._arguments import Array, instance, listing, number, positive
 from itlib._limits import Limits
 from itlib._rounding.account import Account
@@ -162,14 +162,13 @@ def order_list(
     from itlib._rounding.search import nearest
 
     instance("market", market, Market, "itlib.read_market('prices.csv', 'SPX')")
-    costs = Costs() if costs is None else costs
-    instance("costs", costs, Costs, "itlib.Costs(proportional=0.001)")
+    costs = _solving.costs_or_default(costs)
     target = _target(portfolio, market)
     if (own := constraints is not None) and isinstance(constraints, Constraints):
         Limits(constraints, market.assets, None)  # a misspelt name is an error
     if constraints is None:
         constraints = getattr(portfolio, "constraints", Constraints(allow_short=target.min() < 0))
-    rules = replace(tracking._constraints(constraints), whole_shares=None)
+    rules = replace(_solving.constraints_or_default(constraints), whole_shares=None)
     held = _numbers("holdings", {} if holdings is None else holdings)
     names = target.index.append(held.index[held != 0].difference(target.index, sort=False))
     shares, quotes = held.reindex(names, fill_value=0.0).to_numpy(), _prices(prices, market, names)

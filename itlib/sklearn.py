@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from itlib import tracking
+from itlib import _solving, tracking
 from itlib._arguments import Array
 from itlib.constraints import Constraints
 from itlib.errors import DataError
@@ -69,7 +69,7 @@ class IndexTracker(RegressorMixin, BaseEstimator):
         """Find the portfolio."""
         _require_aligned(X, y)
         returns, index = validate_data(self, X, y, ensure_all_finite="allow-nan", y_numeric=True)
-        rules = tracking._constraints(self.constraints)
+        rules = _solving.constraints_or_default(self.constraints)
         if self.max_assets is not None:
             rules = replace(rules, max_assets=self.max_assets)
         market = Market(X if isinstance(X, pd.DataFrame) else returns, index)

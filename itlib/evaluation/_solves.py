@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from itlib import tracking
+from itlib import _solving
 from itlib._arguments import Array
 from itlib.constraints import Constraints
 from itlib.evaluation._checkpoint import Checkpoint, Held
@@ -34,7 +34,7 @@ class Task(NamedTuple):
 
 def solve_all(
     tasks: Sequence[Task],
-    data: tracking._Seen,
+    data: _solving.Seen,
     names: pd.Index,
     kept: Checkpoint,
     n_jobs: int,
@@ -67,12 +67,12 @@ def solve_all(
     return [found[task.key] for task in tasks]
 
 
-def _solve(task: Task, data: tracking._Seen, names: pd.Index) -> tuple[str, Held, list[str]]:
+def _solve(task: Task, data: _solving.Seen, names: pd.Index) -> tuple[str, Held, list[str]]:
     seen = data._replace(assets=data.assets[task.rows], benchmark=data.benchmark[task.rows])
     with _one_thread(), naming(task.where), warnings.catch_warnings(record=True) as raised:
-        problem = tracking._problem(seen, task.constraints, names, task.previous, 0)
+        problem = _solving.problem_of(seen, task.constraints, names, task.previous, 0)
         # A copy, so that a method which keeps state cannot tell which solves came before.
-        weights = tracking._uninterrupted(tracking._solve(deepcopy(task.method), problem)).weights
+        weights = _solving.uninterrupted(_solving.solve(deepcopy(task.method), problem)).weights
     held = Held(names.get_indexer(weights.index), weights.to_numpy())
     return task.key, held, [str(warning.message) for warning in raised]
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from itlib import tracking
+from itlib import _solving
 from itlib._arguments import Array
 from itlib.constraints import Constraints
 from itlib.errors import DataError, InfeasibleError, SolverError, UnsupportedError
@@ -21,7 +21,7 @@ from itlib.problem import Method, Problem
 class Fit(NamedTuple):
     """All that one window's method may know."""
 
-    seen: tracking._Seen
+    seen: _solving.Seen
     constraints: Constraints
     validation: int
     where: str  # for an error's message
@@ -30,8 +30,8 @@ class Fit(NamedTuple):
         self, method: Method, names: pd.Index, previous: Array | None, kind: type[Problem] = Problem
     ) -> Portfolio:
         data = self.seen, self.constraints, names
-        problem = tracking._problem(*data, previous, self.validation, kind)
-        return tracking._uninterrupted(tracking._solve(method, problem))
+        problem = _solving.problem_of(*data, previous, self.validation, kind)
+        return _solving.uninterrupted(_solving.solve(method, problem))
 
 
 class _NeedsOrder(BaseException):

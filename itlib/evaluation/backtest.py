@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from itlib import tracking
-from itlib._arguments import choice, fraction, instance, label, whole, workers
+from itlib import _solving
+from itlib._arguments import choice, fraction, label, whole, workers
 from itlib.constraints import Constraints
 from itlib.errors import DataError
 from itlib.evaluation._fund import Fund
@@ -107,29 +107,28 @@ def backtest(
     """
     from threadpoolctl import threadpool_limits
 
-    method = tracking._method(method)
+    method = _solving.method_or_default(method)
     choice("returns", returns, ("simple", "log", "log-linear"))
     if returns == "log-linear" and drift:
         raise ValueError("returns='log-linear' assumes constant weights; pass drift=False too.")
-    costs = Costs() if costs is None else costs
-    instance("costs", costs, Costs, "itlib.Costs(proportional=0.001)")
+    costs = _solving.costs_or_default(costs)
     workers(n_jobs)
-    assets, index = tracking._arrays(market, log=returns != "simple")
+    assets, index = _solving.arrays(market, log=returns != "simple")
     step = hold if step is None else step
     starts = _starts(len(market), window, hold, step, partial)
     triggers = _triggers(drift_threshold, gap_threshold, drift and step == hold)
     labels, quoted = market.returns.index, market.returns.notna().to_numpy()
-    simple = assets if returns == "simple" else tracking._arrays(market, log=False)[0]
+    simple = assets if returns == "simple" else _solving.arrays(market, log=False)[0]
 
     def fit_at(t: int, rules: Constraints) -> Fit:
-        rows, latest = slice(t - window, t), tracking._latest(market, t - window, t)
+        rows, latest = slice(t - window, t), _solving.latest(market, t - window, t)
         where = f"in the window held from {label(labels[t])}"
-        return Fit(tracking._Seen(assets[rows], index[rows], *latest), rules, validation, where)
+        return Fit(_solving.Seen(assets[rows], index[rows], *latest), rules, validation, where)
 
     fits = list(map(fit_at, starts, _per_window(constraints, len(starts))))
     if shares := fits[0].constraints.whole_shares:
         costs = replace(costs, capital=shares.capital)
-    fund = Fund(tracking._previous(previous, market), costs, drift, returns, market.assets)
+    fund = Fund(_solving.previous_weights(previous, market), costs, drift, returns, market.assets)
     parallel = n_jobs != 1 and not triggers
     ahead = solve_ahead(method, fits, market.assets, n_jobs, progress) if parallel else []
     windows: list[_Window] = []
@@ -188,9 +187,9 @@ def _starts(n_periods: int, window: int, hold: int, step: int, partial: bool) ->
 
 def _per_window(constraints: Any, count: int) -> list[Constraints]:
     if not isinstance(constraints, list | tuple):
-        return [tracking._constraints(constraints)] * count
+        return [_solving.constraints_or_default(constraints)] * count
     if len(constraints) != count:
         raise ValueError(
             f"constraints has {len(constraints)} entries for {count} windows; give one for each."
         )
-    return [tracking._constraints(rules) for rules in constraints]
+    return [_solving.constraints_or_default(rules) for rules in constraints]

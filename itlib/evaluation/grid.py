@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from itlib import tracking
-from itlib._arguments import Array, choice, instance, listing, solver, whole, workers
+from itlib import _solving
+from itlib._arguments import Array, choice, listing, solver, whole, workers
 from itlib._by_name import plain
 from itlib.constraints import Constraints
 from itlib.errors import DataError
@@ -96,20 +96,23 @@ def grid_search(
     ({'max_assets': 20}, 30)
     """
     choice("returns", returns, ("simple", "log"))
-    log, costs = returns == "log", Costs() if costs is None else costs
-    instance("costs", costs, Costs, "itlib.Costs(proportional=0.001)")
+    log, costs = returns == "log", _solving.costs_or_default(costs)
     whole("hold", hold)
     whole("samples", samples, 2)
     workers(n_jobs)
-    assets, index = tracking._arrays(market, log)
+    assets, index = _solving.arrays(market, log)
     if (window := len(market) - hold) < 1:
         raise DataError(f"hold={hold} leaves none of {len(market)} periods to fit on; lower it.")
     drawn = _draw_rows(len(market), samples - 1, block, hold if disjoint else 0, seed)
     rows = np.vstack([np.arange(len(market)), drawn])
-    data = tracking._Seen(assets, index, *tracking._latest(market, 0, window))
+    data = _solving.Seen(assets, index, *_solving.latest(market, 0, window))
     axes = _axes(grid)
     points = [
-        _point(dict(zip(axes, values, strict=True)), method, tracking._constraints(constraints))
+        _point(
+            dict(zip(axes, values, strict=True)),
+            method,
+            _solving.constraints_or_default(constraints),
+        )
         for values in product(*axes.values())
     ]
     names, title = market.assets, "grid search" if progress else None
@@ -148,7 +151,7 @@ def grid_search(
     return GridSearch(pd.DataFrame(runs, labels))
 
 
-def _ending(data: tracking._Seen) -> tuple[Any, ...]:
+def _ending(data: _solving.Seen) -> tuple[Any, ...]:
     """For a checkpoint's key, which has no mask where all the assets are investable."""
     return data[2:4] if data.investable is None else data[2:]
 
@@ -200,7 +203,7 @@ def _point(settings: dict[str, Any], method: Any, constraints: Constraints) -> _
         method = method(**own)
         solver("what the method makes", method)
     else:
-        method = tracking._method(SwapSearch() if method is None else method)
+        method = _solving.method_or_default(SwapSearch() if method is None else method)
         known = [f.name for f in fields(method)] if is_dataclass(method) else []
         if unknown := listing(name for name in own if name not in known):
             title = type(method).__name__
@@ -214,7 +217,7 @@ def _point(settings: dict[str, Any], method: Any, constraints: Constraints) -> _
 def _given_portfolio(
     points: list[_Point], previous: Any, market: Market, prices: Array | None
 ) -> list[_Start]:
-    weights, shares = tracking._previous(previous, market), getattr(previous, "shares", None)
+    weights, shares = _solving.previous_weights(previous, market), getattr(previous, "shares", None)
     if shares is None or prices is None:
         return [_Start(weights, None)] * len(points)
     counts = shares.reindex(market.assets, fill_value=0).to_numpy()
@@ -231,7 +234,7 @@ def _given_portfolio(
 def _first_portfolios(
     points: list[_Point], market: Market, log: bool, kept: Checkpoint, n_jobs: int, progress: bool
 ) -> list[_Start]:
-    data = tracking._Seen(*tracking._arrays(market, log), *tracking._latest(market, 0, len(market)))
+    data = _solving.whole_market(market, log)
     key, rows = fingerprint(*data[:2], *_ending(data), market.assets), np.arange(len(market))
     tasks = [
         Task(f"{p.key(None)}-{key}", f"at {p.label}, in previous", p.method, p.constraints, rows)
