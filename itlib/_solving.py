@@ -13,9 +13,9 @@ import pandas as pd
 
 from itlib import _universe
 from itlib._arguments import Array, instance, listing, solver, whole
+from itlib._checks import ROUNDING, broken_rules
 from itlib._feasibility import require_feasible
 from itlib._limits import Limits
-from itlib.checker import _ROUNDING, _violations
 from itlib.constraints import Constraints
 from itlib.errors import DataError, SolverError
 from itlib.market import Market
@@ -110,9 +110,9 @@ def previous_weights(previous: Any, market: Market) -> Array | None:
     if unknown := listing(weights.index.difference(market.assets)):
         raise DataError(f"previous holds {unknown}, which {market.name} lacks; add their returns.")
     total = weights.sum()
-    if total > 1 + _ROUNDING:
+    if total > 1 + ROUNDING:
         raise DataError(f"previous sums to {total:g}; give weights as fractions of the capital.")
-    scale = total if total >= 1 - _ROUNDING else 1.0
+    scale = total if total >= 1 - ROUNDING else 1.0
     return weights.reindex(market.assets, fill_value=0.0).to_numpy() / scale
 
 
@@ -173,7 +173,7 @@ def checked(answer: Any, method: Method, problem: Problem, seconds: float) -> Po
     solution = _solution_of(answer, problem, author)
     weights = solution.weights
     rules, prices = problem.constraints, problem.prices
-    if broken := _violations(weights, rules, problem._previous, names, prices):
+    if broken := broken_rules(weights, rules, problem._previous, names, prices):
         raise SolverError(
             f"{author} returned weights that break the constraints: {'; '.join(broken)}. A valid "
             "portfolio may still exist: correct the method or use another."

@@ -9,11 +9,12 @@ import pandas as pd
 
 from itlib import _alignment, _membership, _universe
 from itlib._arguments import label, listing, positive
+from itlib._display import ShownAsTable
 from itlib.errors import DataError
-from itlib.tables import _ShownAsTable, table
+from itlib.tables import table
 
 
-class Market(_ShownAsTable):
+class Market(ShownAsTable):
     """Simple returns of `n` assets and of an index, over the same `T` periods.
 
     Slice a market by position, ``market[0:145]``, or by date, ``market["2015":"2017"]``.

@@ -11,22 +11,24 @@ import pandas as pd
 
 from itlib import _output, _solving
 from itlib._arguments import Array, instance, listing, number, positive
+from itlib._checks import ROUNDING
+from itlib._display import ShownAsTable
 from itlib._limits import Limits
 from itlib._rounding.account import Account
-from itlib.checker import _ROUNDING, violations
+from itlib.checker import violations
 from itlib.constraints import Constraints
 from itlib.errors import DataError, InfeasibleError
 from itlib.market import Market
 from itlib.portfolio import Portfolio
-from itlib.tables import _ShownAsTable, table
-from itlib.trading import Costs, _each
+from itlib.tables import table
+from itlib.trading import Costs
 
 _FORMATS = dict.fromkeys(["price", "amount", "cost"], ",.2f")
 _FORMATS |= dict.fromkeys(["weight", "target"], ".2%")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class OrderList(_ShownAsTable):
+class OrderList(ShownAsTable):
     """What `order_list` returns.
 
     Attributes
@@ -172,10 +174,7 @@ def order_list(
     held = _numbers("holdings", {} if holdings is None else holdings)
     names = target.index.append(held.index[held != 0].difference(target.index, sort=False))
     shares, quotes = held.reindex(names, fill_value=0.0).to_numpy(), _prices(prices, market, names)
-    rates, fees = (
-        np.broadcast_to(_each(n, getattr(costs, n), names), len(names))
-        for n in ("proportional", "fixed")
-    )
+    rates, fees = (np.broadcast_to(each, len(names)) for each in costs._rates(names))
     account = Account(
         names,
         target.reindex(names, fill_value=0.0).to_numpy(),
@@ -253,7 +252,7 @@ def _target(portfolio: Any, market: Market) -> pd.Series:
     given = isinstance(portfolio, Portfolio)
     weights = _numbers("portfolio", portfolio.weights if given else portfolio)
     weights = weights[weights != 0]
-    if not given and abs(weights.sum() - 1) > _ROUNDING:
+    if not given and abs(weights.sum() - 1) > ROUNDING:
         raise DataError(f"the weights sum to {weights.sum():g}; give fractions that sum to one.")
     if unknown := listing(weights.index.difference(market.assets)):
         raise DataError(f"{market.name} has no returns for {unknown}; use a market that does.")
@@ -293,7 +292,7 @@ def _capital(capital: float | None, cash: float | None, invested: float, holds: 
         if (capital := invested + (cash or 0.0)) <= 0:
             raise DataError(f"the holdings and cash come to {capital:,.2f}; pay out less.")
     positive("capital", capital)
-    if cash is None and capital < invested * (1 - _ROUNDING):
+    if cash is None and capital < invested * (1 - ROUNDING):
         raise DataError(
             f"capital={capital:,.2f} is less than the {invested:,.2f} that the holdings are worth; "
             "to add money pass cash in its place, or a negative cash to pay some out."

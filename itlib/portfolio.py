@@ -8,14 +8,15 @@ from typing import Any, Literal
 import pandas as pd
 
 from itlib._arguments import listing
+from itlib._display import ShownAsTable
 from itlib.constraints import Constraints
 from itlib.errors import DataError
 from itlib.market import Market
-from itlib.tables import _ShownAsTable, table
+from itlib.tables import table
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Portfolio(_ShownAsTable):
+class Portfolio(ShownAsTable):
     """Weights that have passed the constraint checker, and what is known about them.
 
     Attributes
@@ -92,7 +93,7 @@ class Portfolio(_ShownAsTable):
         return table(held, {"weight": ".2%"}, caption)
 
 
-class PortfolioPath(_ShownAsTable, Mapping[int, Portfolio]):
+class PortfolioPath(ShownAsTable, Mapping[int, Portfolio]):
     """A portfolio for each limit on the number of assets: ``path[5]`` holds at most five.
 
     Examples

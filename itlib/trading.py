@@ -66,8 +66,12 @@ class Costs:
             raise DataError(f"the price of {bad} is not above zero; correct it.")
         return self._charge(amounts)
 
+    def _rates(self, assets: pd.Index) -> tuple[Array | float, Array | float]:
+        """The proportional and the fixed charge: one for all, or one for each of `assets`."""
+        return _each("proportional", self.proportional, assets), _each("fixed", self.fixed, assets)
+
     def _charge(self, amounts: pd.Series) -> float:
-        rate, fee = (_each(n, getattr(self, n), amounts.index) for n in ("proportional", "fixed"))
+        rate, fee = self._rates(amounts.index)
         return float(np.sum(rate * amounts.to_numpy() + fee))
 
 

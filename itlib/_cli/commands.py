@@ -102,7 +102,7 @@ def data(given: Namespace) -> None:
     for file in files:
         target = given.fetch / file
         if target.is_file():
-            if not _files._is_genuine(target, file):
+            if not _files.is_genuine(target, file):
                 raise itlib.DataError(f"{target} is not the published file; move it away first.")
             continue
         try:

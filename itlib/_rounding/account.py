@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from itlib import checker
 from itlib._arguments import Array
+from itlib._checks import broken_by_holdings, broken_by_trades
 from itlib.constraints import Constraints
 
 _DUST = 1e-13  # of the capital: the rounding of its sum, far below a cent
@@ -52,8 +52,8 @@ class Account:
         if cash > (self.prices * self.lots + self.fees)[shares != 0].sum() + dust:
             return ["more cash is left than rounding explains"]
         weights = zip(self.names, (shares * self.prices / value).tolist(), strict=True)
-        found = list(checker._holdings({name: w for name, w in weights if w}, rules))
+        found = list(broken_by_holdings({name: w for name, w in weights if w}, rules))
         if self.held.any():
             trades = (shares - self.held) * ~self.forced * self.prices / self.capital
-            found += checker._trades(dict(zip(self.names, trades.tolist(), strict=True)), rules)
+            found += broken_by_trades(dict(zip(self.names, trades.tolist(), strict=True)), rules)
         return found

@@ -33,7 +33,7 @@ def locate(name: str) -> Path:
     if folder:
         root = Path(folder).expanduser()
         if (path := root / name).is_file():
-            if not _is_genuine(path, name):
+            if not is_genuine(path, name):
                 raise DataError(
                     f"{path} is not the published file: its checksum differs. Restore it, or "
                     "remove it so that itlib fetches its own copy."
@@ -41,7 +41,7 @@ def locate(name: str) -> Path:
             return path
         searched = f"ITLIB_DATA ({root}{'' if root.is_dir() else ', which does not exist'}) or "
     cached = _cache_folder() / name
-    if cached.is_file() and _is_genuine(cached, name):
+    if cached.is_file() and is_genuine(cached, name):
         return cached
 
     state = "is damaged in" if cached.is_file() else f"is not in {searched if folder else ''}"
@@ -53,7 +53,7 @@ def locate(name: str) -> Path:
         )
     failures = []
     for url in sources()[name]["urls"]:
-        if (failure := _download(url, cached, lambda copy: _is_genuine(copy, name))) is None:
+        if (failure := _download(url, cached, lambda copy: is_genuine(copy, name))) is None:
             return cached
         failures.append(f"{url} ({failure})")
     raise UnavailableError(
@@ -70,7 +70,7 @@ def _cache_folder() -> Path:
     return Path(pooch.os_cache("itlib"))
 
 
-def _is_genuine(path: Path, name: str) -> bool:
+def is_genuine(path: Path, name: str) -> bool:
     source, content = sources()[name], path.read_bytes()
     if hashlib.sha256(content).hexdigest() == source["sha256"]:
         return True
@@ -83,7 +83,7 @@ def _is_genuine(path: Path, name: str) -> bool:
     return bool(hashlib.sha256(numbers.tobytes()).hexdigest() == source["numbers"])
 
 
-def _download(url: str, target: Path, is_genuine: Callable[[Path], bool]) -> str | None:
+def _download(url: str, target: Path, accept: Callable[[Path], bool]) -> str | None:
     """Fetch `url` to `target`, which appears only when whole and verified. Return what failed."""
     import pooch
 
@@ -102,7 +102,7 @@ def _download(url: str, target: Path, is_genuine: Callable[[Path], bool]) -> str
         except OSError as error:  # every error of the requests library is one
             status = getattr(getattr(error, "response", None), "status_code", None)
             return f"HTTP {status}" if status else type(error).__name__
-        if not is_genuine(part):
+        if not accept(part):
             return "the checksum differs from the published file's"
         part.replace(target)
     return None

@@ -21,6 +21,16 @@ class Holding(NamedTuple):
     vanished: dict[Hashable, float]  # the weights that had become cash before the purchase
 
 
+class Window(NamedTuple):
+    """One rebalancing of a backtest."""
+
+    start: int  # the first row held
+    until: int  # how many rows the fund keeps this portfolio
+    portfolio: Portfolio
+    seen: Array  # the target weights' returns on the window itself
+    holding: Holding
+
+
 class Fund:
     """Carries the weights and the value from one rebalancing to the next."""
 

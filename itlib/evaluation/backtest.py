@@ -11,10 +11,10 @@ from itlib import _solving
 from itlib._arguments import choice, fraction, label, whole, workers
 from itlib.constraints import Constraints
 from itlib.errors import DataError
-from itlib.evaluation._fund import Fund
+from itlib.evaluation._fund import Fund, Window
 from itlib.evaluation._triggers import Triggers, wait_for_prices
 from itlib.evaluation._windows import Fit, bar, naming, solve_ahead
-from itlib.evaluation.result import Backtest, _Window
+from itlib.evaluation.result import Backtest
 from itlib.market import Market
 from itlib.portfolio import Portfolio
 from itlib.problem import Method
@@ -131,7 +131,7 @@ def backtest(
     fund = Fund(_solving.previous_weights(previous, market), costs, drift, returns, market.assets)
     parallel = n_jobs != 1 and not triggers
     ahead = solve_ahead(method, fits, market.assets, n_jobs, progress) if parallel else []
-    windows: list[_Window] = []
+    windows: list[Window] = []
     end, due = min(starts[-1] + hold, len(market)), starts[0]
     # One BLAS thread here and in the workers: a sum split another way rounds another way.
     with threadpool_limits(1):
@@ -154,7 +154,7 @@ def backtest(
             seen = fit.seen.assets @ target
             if returns == "log":
                 seen = np.log1p(simple[t - window : t] @ target)
-            windows.append(_Window(t, until, portfolio, seen, holding))
+            windows.append(Window(t, until, portfolio, seen, holding))
     benchmark = pd.Series(index, index=labels, name=market.benchmark.name)
     return Backtest(windows, benchmark, market, validation, log=returns != "simple")
 

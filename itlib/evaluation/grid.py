@@ -15,11 +15,11 @@ from itlib._arguments import Array, choice, listing, solver, whole, workers
 from itlib._by_name import plain
 from itlib.constraints import Constraints
 from itlib.errors import DataError
+from itlib.evaluation._blocks import draw_rows
 from itlib.evaluation._checkpoint import Checkpoint, Held
 from itlib.evaluation._fingerprint import fingerprint
 from itlib.evaluation._solves import Task, solve_all
 from itlib.evaluation.grid_result import GridSearch
-from itlib.evaluation.resampling import _draw_rows
 from itlib.market import Market
 from itlib.methods.swap_search import SwapSearch
 from itlib.portfolio import Portfolio
@@ -103,7 +103,7 @@ def grid_search(
     assets, index = _solving.arrays(market, log)
     if (window := len(market) - hold) < 1:
         raise DataError(f"hold={hold} leaves none of {len(market)} periods to fit on; lower it.")
-    drawn = _draw_rows(len(market), samples - 1, block, hold if disjoint else 0, seed)
+    drawn = draw_rows(len(market), samples - 1, block, hold if disjoint else 0, seed)
     rows = np.vstack([np.arange(len(market)), drawn])
     data = _solving.Seen(assets, index, *_solving.latest(market, 0, window))
     axes = _axes(grid)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from itlib._arguments import choice, number, positive
 from itlib._by_name import plain
-from itlib.tables import _ShownAsTable, table
+from itlib._display import ShownAsTable
+from itlib.tables import table
 
 _FORMATS = {
     "assets": ".1f",
@@ -21,7 +22,7 @@ _FORMATS = {
 }
 
 
-class GridSearch(_ShownAsTable):
+class GridSearch(ShownAsTable):
     """The result of `grid_search`. A *point* is one combination of the grid's values.
 
     Attributes

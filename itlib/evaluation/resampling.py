@@ -1,9 +1,7 @@
 """Other histories that might have happened, made of pieces of the one that did."""
 
-import numpy as np
-
 from itlib._arguments import instance, whole
-from itlib.errors import DataError
+from itlib.evaluation._blocks import draw_rows
 from itlib.market import Market
 
 
@@ -43,30 +41,9 @@ def block_bootstrap(
         market = market.select(market[: max(len(market) - hold, 1)].investable())
         market.returns, market.members = market.returns.fillna(0.0), None
     drawn = []
-    for rows in _draw_rows(len(market), samples, block, hold, seed):
+    for rows in draw_rows(len(market), samples, block, hold, seed):
         sample = market[:]
         sample.returns = market.returns.iloc[rows].set_axis(market.returns.index)
         sample.benchmark = market.benchmark.iloc[rows].set_axis(market.returns.index)
         drawn.append(sample)
     return drawn
-
-
-def _draw_rows(n_periods: int, samples: int, block: int, hold: int, seed: int) -> np.ndarray:
-    """The market's rows that make up each sample."""
-    whole("block", block)
-    for name, value in (("samples", samples), ("hold", hold), ("seed", seed)):
-        whole(name, value, 0)
-    pool = n_periods - hold
-    if samples and block >= pool:
-        raise DataError(
-            f"block={block} leaves nothing to shuffle in {max(pool, 0)} periods; shorten it or use "
-            "more data."
-        )
-    rng, rows = np.random.default_rng(seed), np.empty((samples, n_periods), np.int64)
-    for sample in rows:
-        starts = rng.integers(pool, size=-(-pool // block))
-        sample[:pool] = (starts[:, None] + np.arange(block)).ravel()[:pool] % pool
-        if hold:  # the test may lie anywhere on the circle
-            sample[pool:] = np.arange(pool, n_periods)
-            sample[:] = (sample + rng.integers(n_periods)) % n_periods
-    return rows

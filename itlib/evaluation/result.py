@@ -2,18 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from inspect import signature
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from itlib import measures
-from itlib._arguments import Array, choice, instance, whole
+from itlib._arguments import choice, instance, whole
+from itlib._display import ShownAsTable
 from itlib.errors import DataError
-from itlib.evaluation._fund import Holding
+from itlib.evaluation._fund import Window
 from itlib.market import Market
-from itlib.portfolio import Portfolio
-from itlib.tables import _ShownAsTable, table
+from itlib.tables import table
 
 # The summary's rows and their formats. Each measure is the function of that name in `measures`.
 _FORMATS = {
@@ -37,15 +36,7 @@ _FORMATS = {
 }
 
 
-class _Window(NamedTuple):
-    start: int  # the first row held
-    until: int  # how many rows the fund keeps this portfolio
-    portfolio: Portfolio
-    seen: Array  # the target weights' returns on the window itself
-    holding: Holding
-
-
-class Backtest(_ShownAsTable):
+class Backtest(ShownAsTable):
     """The result of `backtest`. Rebalancings are labelled by the first period held.
 
     Attributes
@@ -77,7 +68,7 @@ class Backtest(_ShownAsTable):
 
     def __init__(
         self,
-        windows: list[_Window],
+        windows: list[Window],
         benchmark: pd.Series,
         market: Market,
         validation: int,

@@ -87,7 +87,7 @@ def test_a_download_stopped_by_the_reader_leaves_nothing(serve, tmp_path, monkey
         raise KeyboardInterrupt
 
     serve("/good")
-    monkeypatch.setattr(_files, "_is_genuine", interrupt)
+    monkeypatch.setattr(_files, "is_genuine", interrupt)
     with pytest.raises(KeyboardInterrupt):
         itlib.load("hang_seng")
     assert files_in(tmp_path) == []

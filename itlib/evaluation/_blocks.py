@@ -1,0 +1,27 @@
+"""The circular block bootstrap, as row numbers."""
+
+import numpy as np
+
+from itlib._arguments import whole
+from itlib.errors import DataError
+
+
+def draw_rows(n_periods: int, samples: int, block: int, hold: int, seed: int) -> np.ndarray:
+    """The market's rows that make up each sample."""
+    whole("block", block)
+    for name, value in (("samples", samples), ("hold", hold), ("seed", seed)):
+        whole(name, value, 0)
+    pool = n_periods - hold
+    if samples and block >= pool:
+        raise DataError(
+            f"block={block} leaves nothing to shuffle in {max(pool, 0)} periods; shorten it or use "
+            "more data."
+        )
+    rng, rows = np.random.default_rng(seed), np.empty((samples, n_periods), np.int64)
+    for sample in rows:
+        starts = rng.integers(pool, size=-(-pool // block))
+        sample[:pool] = (starts[:, None] + np.arange(block)).ravel()[:pool] % pool
+        if hold:  # the test may lie anywhere on the circle
+            sample[pool:] = np.arange(pool, n_periods)
+            sample[:] = (sample + rng.integers(n_periods)) % n_periods
+    return rows
