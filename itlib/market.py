@@ -50,6 +50,11 @@ class Market(ShownAsTable):
     ----------
     returns : DataFrame
     benchmark : Series
+    name : str
+    periods_per_year : float or None
+    prices, index_weights : DataFrame or None
+        With the labels of `returns`.
+    sectors : Series or None
     members : DataFrame or None
         True or False for every period and asset.
     repairs : DataFrame

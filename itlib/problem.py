@@ -27,16 +27,20 @@ def _frozen(values: ArrayLike) -> Array:
 class Problem:
     """One tracking problem, in read-only NumPy arrays. `track` builds it for the method.
 
+    Each argument is also an attribute.
+
     With weights that sum to one, the mean squared error is ``w' G w``, where ``G = A' A / T``
     and ``A`` holds each asset's return minus the index's.
 
-    Attributes
+    Parameters
     ----------
     returns : array of shape (T, n)
     benchmark : array of shape (T,)
     constraints : Constraints
     assets : Index
         The names by which the constraints refer to the columns; by default 0 to n - 1.
+    previous : array of shape (n,), or None
+        The weights held before this rebalancing.
     prices : array of shape (n,), or None
         The last prices in the window, at which the portfolio is bought.
     index_weights : array of shape (n,), or None

@@ -1,1 +1,1 @@
-"""Where markets come from: the catalogue of real data sets, and the simulator."""
+"""Where markets come from: the catalogue of real data sets, a reader's files, and the simulator."""

@@ -1,1 +1,1 @@
-"""Judging methods: the backtest, its result, and stochastic dominance."""
+"""Judging methods: the backtest, the grid search, resampling and stochastic dominance."""

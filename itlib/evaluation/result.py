@@ -74,12 +74,8 @@ class Backtest(ShownAsTable):
         validation: int,
         log: bool,
     ) -> None:
-        self._windows, self._index, self._validation, self._log = (
-            windows,
-            benchmark,
-            validation,
-            log,
-        )
+        self._windows, self._index = windows, benchmark
+        self._validation, self._log = validation, log
         self._periods_per_year = market.periods_per_year
         self.portfolios = tuple(w.portfolio for w in windows)
         self.benchmark = benchmark.iloc[windows[0].start : windows[-1].start + windows[-1].until]

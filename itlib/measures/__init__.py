@@ -1,6 +1,6 @@
-"""Measures of how well a portfolio tracked, from its returns and the index's.
+"""Measures of a portfolio: how well it tracked, how its returns are spread, and its weights.
 
-Arguments are Series or arrays with one return per period; two Series must have the same labels.
+Returns are Series or arrays with one return per period; two Series must have the same labels.
 **Nothing is annualised unless you pass** `periods_per_year`, and only the measures that take that
 argument can be. Variances divide by ``T - 1``. A ratio whose denominator is zero, or a variance of
 one period, is NaN.

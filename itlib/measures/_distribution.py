@@ -63,10 +63,10 @@ class TTest(NamedTuple):
 def t_test(first: ArrayLike, second: ArrayLike, *, paired: bool = False) -> TTest:
     """Test whether two methods have the same mean score, given one score per window for each.
 
-    The default is Welch's unpaired test. Two methods run on the same
-    windows share their luck, and ``paired=True`` removes it, which is usually much sharper. Both
-    assume independent windows, which overlapping test periods are not. The result does not
-    depend on whether the scores are annualised.
+    The default is Welch's unpaired test. Two methods run on the same windows share their luck, and
+    ``paired=True`` removes it, which is usually much sharper. Both assume independent windows,
+    which overlapping test periods are not. The result does not depend on whether the scores are
+    annualised.
 
     >>> round(itlib.measures.t_test([2.0, 3.0, 4.0], [1.0, 2.0, 3.0]).statistic, 4)
     1.2247

@@ -10,12 +10,7 @@ import pandas as pd
 
 from itlib.datasets._reading import settings as limits
 from itlib.datasets._reading.rows import text
-from itlib.datasets._reading.settings import (
-    DayOrMonthError,
-    EmptyError,
-    Settings,
-    too_large,
-)
+from itlib.datasets._reading.settings import DayOrMonthError, EmptyError, Settings, too_large
 from itlib.datasets._reading.tables import one_per_name, one_series, same_labels
 from itlib.errors import DataError
 

@@ -37,9 +37,7 @@ class Settings:
     expected: str = ""  # a name to look for, which helps to find the header and the code page
     record: list[Repair] = default(default_factory=list)
     used: set[str] = default(default_factory=set)  # the arguments whose column was found
-    orders: set[bool] = default(
-        default_factory=set
-    )  # the values of dayfirst that a file has proven
+    orders: set[bool] = default(default_factory=set)  # each dayfirst that a file has proven
 
     def __post_init__(self) -> None:
         options = {"kind": KINDS, "decimal": (".", ","), "duplicates": ("first", "last")}

@@ -16,11 +16,7 @@ from itlib.datasets._reading.cells import Cells, scan
 from itlib.datasets._reading.layout import Layout
 from itlib.datasets._reading.numbers import is_blank
 from itlib.datasets._reading.rows import Row, Sheet, sheets
-from itlib.datasets._reading.settings import (
-    NoRowsError,
-    Settings,
-    too_large,
-)
+from itlib.datasets._reading.settings import NoRowsError, Settings, too_large
 from itlib.errors import DataError
 
 _HEAD = 100  # rows from which the layout is told
