@@ -38,7 +38,7 @@ def test_measures_of_one_series():
     assert measures.skewness(FUND) == pytest.approx(stats.skew(FUND))
     assert measures.kurtosis(FUND) == pytest.approx(stats.kurtosis(FUND, fisher=False))
     fifth = statistics.quantiles(FUND, n=20, method="inclusive")[0]
-    assert measures.value_at_risk(FUND) == pytest.approx(fifth)
+    assert measures.value_at_risk(FUND) == pytest.approx(-fifth)
     equivalent = statistics.mean(FUND) - 1.5 * statistics.variance(FUND)
     assert measures.certainty_equivalent(FUND, risk_aversion=3) == pytest.approx(equivalent)
 

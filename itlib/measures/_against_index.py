@@ -86,7 +86,8 @@ def max_downside(returns: ArrayLike, benchmark: ArrayLike) -> float:
 def cvar(returns: ArrayLike, benchmark: ArrayLike, *, level: float = 0.95) -> float:
     """Conditional value at risk: the index's mean lead in the worst ``1 - level`` of the periods.
 
-    The period at the edge counts in part. Unlike in `value_at_risk`, a loss is positive.
+    The period at the edge counts in part. A loss is positive, as in `value_at_risk`; but that
+    measures the portfolio's own loss, and this its loss against the index.
 
     >>> round(itlib.measures.cvar([0.0, -0.01, -0.03, 0.02], [0.0] * 4, level=0.5), 6)
     0.02

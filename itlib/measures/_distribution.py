@@ -42,13 +42,15 @@ def kurtosis(returns: ArrayLike) -> float:
 
 
 def value_at_risk(returns: ArrayLike, *, level: float = 0.95) -> float:
-    """The ``1 - level`` quantile of one period's return, interpolated. A loss is negative.
+    """The loss that one period exceeds with a chance of ``1 - level``. A loss is positive.
+
+    It is minus the ``1 - level`` quantile of the returns, interpolated.
 
     >>> round(itlib.measures.value_at_risk(np.linspace(-0.5, 0.5, 101), level=0.99), 6)
-    -0.49
+    0.49
     """
     fraction("level", level)
-    return float(np.quantile(checked("returns", returns), 1 - level))
+    return 0.0 - float(np.quantile(checked("returns", returns), 1 - level))  # never -0.0
 
 
 class TTest(NamedTuple):
