@@ -74,3 +74,15 @@ def test_the_search_tree_joins_each_portfolio_to_its_parent():
     )
     with pytest.raises(ValueError, match="Greedy records no path"):
         itlib.plots.search_tree(itlib.track(market, method=itlib.Greedy()))
+
+
+def test_every_method_has_a_colour_of_its_own():
+    methods = [name for name in itlib.__all__ if hasattr(getattr(itlib, name), "solve")]
+    methods.remove("Method")
+
+    def colour(name):  # a name with none takes the first that is free, which is greedy's
+        ax = plots.distributions({name: [0.0, 0.01]})
+        matplotlib.pyplot.close(ax.figure)
+        return ax.lines[0].get_color()
+
+    assert len(set(map(colour, methods))) == len(methods)

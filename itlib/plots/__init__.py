@@ -21,9 +21,10 @@ __all__ = [
     "weights",
 ]
 
-#: The palette of Okabe and Ito, with five of Paul Tol's colours and a brown. The index is black,
+#: The palette of Okabe and Ito, with ten of Paul Tol's colours and a brown. The index is black,
 #: and a series named after a method has that method's colour: blue for greedy selection, orange for
 #: the LASSO, green for evolution, red for swap search, purple for `Miqp`, sky for branch and bound,
 #: indigo for `Decs`, wine for the hybrid heuristic, olive for hill-climbing, teal for beam search,
-#: rose for widening, and brown for `Forecast`.
+#: rose for widening, brown for `Forecast`, forest for `LogPenalty`, violet for `MeasureSearch`,
+#: sand for `Hybrid`, slate for `TurnoverPenalty`, and magenta for `Weighting`.
 COLOURS = _style.COLOURS

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+# Series with no colour of their own take these in order, so add a new one just before black.
 COLOURS = {
     "blue": "#0072B2",
     "orange": "#E69F00",
@@ -22,6 +23,11 @@ COLOURS = {
     "brown": "#663300",
     "yellow": "#F0E442",
     "grey": "#999999",
+    "forest": "#117733",
+    "violet": "#AA4499",
+    "sand": "#DDCC77",
+    "slate": "#225555",
+    "magenta": "#EE3377",
     "black": "#000000",
 }
 _METHODS = {
@@ -37,6 +43,11 @@ _METHODS = {
     "beamsearch": "teal",
     "widening": "rose",
     "forecast": "brown",
+    "logpenalty": "forest",
+    "measuresearch": "violet",
+    "hybrid": "sand",
+    "turnoverpenalty": "slate",
+    "weighting": "magenta",
 }
 DASHES = ("-", "--", ":", "-.")
 
