@@ -253,7 +253,9 @@ def _dense(held: Held, rules: Constraints, prices: Array | None, n_assets: int) 
     weights[held.assets] = held.weights
     if not rules.whole_shares or prices is None:
         return _Start(weights, None)
-    return _Start(weights, np.rint(weights * rules.whole_shares.capital / prices))
+    shares = np.zeros(n_assets)  # an asset that is not held may have no price
+    shares[held.assets] = np.rint(held.weights * rules.whole_shares.capital / prices[held.assets])
+    return _Start(weights, shares)
 
 
 def _trading(
@@ -264,5 +266,6 @@ def _trading(
     assert new.weights is not None
     trades = new.weights if old.weights is None else new.weights - old.weights
     if new.shares is not None and old.shares is not None:
-        trades = (new.shares - old.shares) * prices / capital
+        # As in a backtest, a holding that has lost its price becomes cash without a trade.
+        trades = (new.shares - old.shares) * np.nan_to_num(prices) / capital
     return {"turnover": np.abs(trades).sum(), "cost": costs.of(pd.Series(trades, names), capital)}

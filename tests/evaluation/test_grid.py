@@ -178,3 +178,18 @@ def test_a_heat_map_shows_the_values_and_outlines_the_region():
     assert ax.collections[0].get_array().ravel().tolist() == errors.tolist()
     corners = {tuple(point) for point in ax.lines[0].get_xydata() if not np.isnan(point[0])}
     assert corners == {(-0.5, 3), (0.5, 3), (-0.5, 5), (0.5, 5)}
+
+
+def test_trades_in_whole_shares_are_priced_though_an_asset_is_delisted():
+    returns, prices = WHOLE.returns.copy(), WHOLE.prices.copy()
+    returns.iloc[95:, -1] = prices.iloc[95:, -1] = np.nan
+    market = itlib.Market(returns, WHOLE.benchmark, prices=prices)
+    options = {"grid": {"max_assets": [4]}, "costs": COSTS, **DESIGN}
+    previous = itlib.track(market[:90].select(market.assets[:4]), SHARES, METHOD)
+    found, expected = (
+        itlib.grid_search(each, SHARES, METHOD, previous=previous, **options).runs
+        for each in (market, market.select(market.assets[:-1]))
+    )
+    assert np.allclose(found, expected)
+    runs = itlib.grid_search(market, SHARES, METHOD, previous=market[:100], **options).runs
+    assert (runs["cost"] > 0).all()
