@@ -98,7 +98,7 @@ class Market(ShownAsTable):
         if members is not None:
             self.members = _membership.flags(members, self.returns.index, self.assets)
         if sectors is not None:
-            self.sectors = pd.Series(sectors, name="sector").reindex(self.assets).fillna("Unknown")
+            self.sectors = self._sectors(sectors)
         self.repairs = pd.DataFrame(
             [("calendar", None, period, "dropped: not in both series") for period in left_out],
             columns=["rule", "asset", "period", "detail"],
@@ -199,6 +199,14 @@ class Market(ShownAsTable):
         if missing:
             raise DataError(f"{name} lacks {listing(missing)}; give it the labels of returns.")
         return frame.reindex(index=self.returns.index, columns=self.assets)
+
+    def _sectors(self, sectors: Any) -> pd.Series:
+        given = pd.Series(sectors, name="sector").reindex(self.assets)
+        if given.isna().all():
+            raise DataError(f"sectors names none of {listing(self.assets)}; spell them alike.")
+        if isinstance(given.dtype, pd.CategoricalDtype) and given.hasnans:
+            given = given.astype(object)
+        return given.fillna("Unknown") if given.hasnans else given
 
     def _span(self) -> str:
         return f"from {label(self.returns.index[0])} to {label(self.returns.index[-1])}"

@@ -119,3 +119,10 @@ def test_bad_slices_and_names_are_explained():
         market[::5]
     with pytest.raises(itlib.DataError, match="no asset named X"):
         market.select(["S1", "X"])
+
+
+def test_sectors_may_be_categories_and_must_name_an_asset():
+    some = pd.Series({"A": "oil", "B": "gas"}, dtype="category")
+    assert itlib.Market(*frames(), sectors=some).sectors.tolist() == ["oil", "gas", "Unknown"]
+    with pytest.raises(itlib.DataError, match="sectors names none of A, B, C"):
+        itlib.Market(*frames(), sectors=["oil", "gas", "oil"])

@@ -170,10 +170,7 @@ def read_market(
         members=members,
     )
     if market.sectors is not None:
-        unknown = market.assets.difference(pd.Series(sectors).dropna().index)
-        if len(unknown) == market.n_assets:
-            raise DataError(f"sectors names none of {listing(market.assets)}; spell them alike.")
-        for name in unknown:
+        for name in market.assets.difference(pd.Series(sectors).dropna().index):
             settings.note("sector", "not listed: 'Unknown'", name)
     if market.members is not None:
         for name in market.assets[~market.members.any()]:
