@@ -95,3 +95,10 @@ def test_the_active_variance_is_the_tracking_variance_of_a_fixed_index():
     assert measures.active_variance(portfolio, index, covariance) == pytest.approx(expected)
     with pytest.raises(itlib.DataError, match="covariance lacks"):
         measures.active_variance(portfolio, index, covariance.to_numpy())
+
+
+@pytest.mark.parametrize("previous", [{"A": 0.5, "B": 0.5}, [0.5, 0.25, 0.25]])
+def test_an_array_of_weights_is_matched_only_with_its_like(previous):
+    assert measures.turnover([0.5, 0.5], np.array([0.25, 0.75])) == 0.5
+    with pytest.raises(itlib.DataError, match="array of weights"):
+        measures.turnover([0.5, 0.5], previous)

@@ -76,7 +76,7 @@ def t_test(first: ArrayLike, second: ArrayLike, *, paired: bool = False) -> TTes
     from scipy import stats
 
     a, b = (
-        checked_pair(first, second)
+        checked_pair(first, second, ("first", "second"))
         if paired
         else (checked("first", first), checked("second", second))
     )

@@ -72,4 +72,10 @@ def _weights(weights: Any) -> pd.Series:
 def _difference(weights: Any, others: Any) -> pd.Series:
     new, old = _weights(weights), _weights(others)
     names = new.index.union(old.index, sort=False)
+    unnamed = any(isinstance(each, list | tuple | np.ndarray) for each in (weights, others))
+    if unnamed and not new.index.equals(old.index) and len(new) and len(old):
+        raise DataError(
+            "an array of weights can be matched only with another of its length; pass "
+            "pandas.Series(values, market.assets)."
+        )
     return new.reindex(names, fill_value=0.0) - old.reindex(names, fill_value=0.0)
