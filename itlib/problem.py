@@ -230,6 +230,12 @@ def _solution_of(answer: Any, problem: Problem, author: str) -> Solution:
     weights: Any = solution.weights
     if isinstance(weights, pd.Series):  # perhaps sorted or filtered, so its labels decide
         positions = pd.RangeIndex(problem.n_assets)
+        places, named = (each.get_indexer(weights.index) for each in (positions, problem.assets))
+        if (places >= 0).all() and (named >= 0).all() and (places != named).any():
+            raise SolverError(
+                f"{author}.solve returned a Series whose labels may be the assets' names or their "
+                f"positions; return an array of {problem.n_assets} weights."
+            )
         labels = positions if weights.index.isin(positions).all() else problem.assets
         weights = weights.reindex(labels, fill_value=0.0)
     try:

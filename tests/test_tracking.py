@@ -127,3 +127,12 @@ def test_a_path_uses_the_solve_of_a_subclass():
 def test_single_precision_limits():
     portfolio = itlib.track(MARKET, Constraints(max_assets=10, max_weight=np.float32(0.1)))
     assert portfolio.weights.tolist() == [0.1] * 10
+
+
+def test_labels_that_may_be_names_or_positions_are_not_guessed():
+    market = itlib.Market(MARKET.returns.set_axis(range(1, 13), axis=1), MARKET.benchmark)
+    for label, name in ((0, 1), (12, 12)):
+        held = itlib.track(market, method=Answer(pd.Series({label: 1.0}))).weights
+        assert held.to_dict() == {name: 1.0}
+    with pytest.raises(itlib.SolverError, match="names or their positions"):
+        itlib.track(market, method=Answer(pd.Series({1: 1.0})))
