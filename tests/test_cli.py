@@ -122,3 +122,10 @@ def test_the_installed_demo_needs_no_data(monkeypatch, tmp_path):
     command = [Path(sysconfig.get_path("scripts"), "itlib"), "demo"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert "tracking_error" in done.stdout and not done.stderr
+
+
+def test_a_file_named_from_the_home_folder_is_not_overwritten(run, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    assert "would overwrite" in run("track ~/prices.csv --benchmark SPX --output ~/prices.csv", 1)
+    assert "read as a ticker" in run("track ~ --benchmark SPX --output ~/weights.csv", 1)

@@ -125,18 +125,20 @@ def data(given: Namespace) -> None:
 
 def _market(given: Namespace) -> itlib.Market:
     reading = {name: value for name in READING if (value := getattr(given, name)) is not None}
+    path = os.path.expanduser(given.source)
     if given.output:
         target = _output.checked(given.output)
-        for source in filter(None, (given.source, given.benchmark, given.sectors, given.members)):
+        read = filter(None, (given.source, given.benchmark, given.sectors, given.members))
+        for source in map(os.path.expanduser, read):
             if os.path.exists(source) and target.exists() and target.samefile(source):
                 raise ValueError(f"--output would overwrite {source}; choose another name.")
-        if os.path.isdir(given.source) and target.parent.samefile(given.source):
+        if os.path.isdir(path) and target.parent.samefile(path):
             raise ValueError("--output would be read as a ticker next time; choose another folder.")
     if given.source in DATA_SETS and not (given.benchmark and os.path.exists(given.source)):
         if extra := listing(map(flag, [*reading, *["benchmark"] * bool(given.benchmark)])):
             raise ValueError(f"{given.source} is a data set, and takes no {extra}; leave that out.")
         market = itlib.load(given.source)
-    elif os.path.exists(os.path.expanduser(given.source)):
+    elif os.path.exists(path):
         market = itlib.read_market(given.source, given.benchmark, **reading)
     else:
         near = get_close_matches(given.source.lower(), DATA_SETS, n=1)
