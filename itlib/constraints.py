@@ -85,11 +85,10 @@ class Groups:
 
     Examples
     --------
-    >>> market = itlib.simulate(n_sectors=5)
-    >>> sectors = itlib.Groups(market.sectors, min_weight=0.15, max_weight={"sector 1": 0.15})
-    >>> weights = itlib.track(market, itlib.Constraints(max_assets=10, groups=sectors)).weights
-    >>> round(float(weights.groupby(market.sectors).sum()["sector 1"]), 9)
-    0.15
+    >>> sectors = itlib.Groups({"BP": "oil", "Shell": "oil", "HSBC": "banks"}, max_weight=0.6)
+    >>> weights = {"BP": 0.3, "Shell": 0.4, "HSBC": 0.3}
+    >>> itlib.violations(weights, itlib.Constraints(groups=sectors))
+    ["the groups' max_weight=0.6 is exceeded by oil (70%)"]
     """
 
     labels: Mapping[Any, Hashable]
@@ -134,10 +133,12 @@ class WholeShares:
 
     Examples
     --------
-    >>> rules = itlib.Constraints(max_assets=5, whole_shares=itlib.WholeShares(capital=10_000))
-    >>> portfolio = itlib.track(itlib.simulate(20), rules, itlib.HybridHeuristic())
-    >>> len(portfolio.shares), 0 < portfolio.cash < 0.02
-    (5, True)
+    >>> rules = itlib.Constraints(whole_shares=itlib.WholeShares(capital=1000))
+    >>> prices = {"A": 30.0, "B": 70.0}
+    >>> itlib.violations({"A": 0.5, "B": 0.5}, rules, prices=prices)
+    ['whole_shares is broken by A (50%), B (50%)']
+    >>> itlib.violations({"A": 0.48, "B": 0.49}, rules, prices=prices)  # 16 and 7 shares
+    []
     """
 
     capital: float = 1_000_000.0

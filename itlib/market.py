@@ -106,12 +106,25 @@ class Market(ShownAsTable):
 
     @property
     def assets(self) -> pd.Index:
-        """The assets' names."""
+        """The assets' names.
+
+        Examples
+        --------
+        >>> list(itlib.Market(np.zeros((5, 3)), np.zeros(5)).assets)  # an array's are made up
+        ['S1', 'S2', 'S3']
+        """
         return self.returns.columns
 
     @property
     def n_assets(self) -> int:
-        """The number of assets, `n`."""
+        """The number of assets, `n`.
+
+        Examples
+        --------
+        >>> market = itlib.simulate(n_assets=10, n_periods=50)
+        >>> market.n_assets, len(market)
+        (10, 50)
+        """
         return len(self.assets)
 
     def __len__(self) -> int:

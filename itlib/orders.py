@@ -60,22 +60,53 @@ class OrderList(ShownAsTable):
 
     @property
     def orders(self) -> pd.Series:
-        """The shares to buy, or to sell if negative, of each asset that is traded."""
+        """The shares to buy, or to sell if negative, of each asset that is traded.
+
+        Examples
+        --------
+        >>> market, prices = itlib.simulate(2, 50), {"S1": 10.0, "S2": 20.0}
+        >>> target = {"S1": 0.6, "S2": 0.4}
+        >>> itlib.order_list(target, market, holdings={"S1": 100}, prices=prices).orders.to_dict()
+        {'S1': -40, 'S2': 20}
+        """
         return self._nonzero("order")
 
     @property
     def shares(self) -> pd.Series:
-        """The holdings afterwards, which are the next rebalancing's `holdings`."""
+        """The holdings afterwards, which are the next rebalancing's `holdings`.
+
+        Examples
+        --------
+        >>> market, prices = itlib.simulate(2, 50), {"S1": 10.0, "S2": 20.0}
+        >>> target = {"S1": 0.6, "S2": 0.4}
+        >>> itlib.order_list(target, market, holdings={"S1": 100}, prices=prices).shares.to_dict()
+        {'S1': 60, 'S2': 20}
+        """
         return self._nonzero("shares")
 
     @property
     def weights(self) -> pd.Series:
-        """Each holding's share of the fund, once the costs are paid."""
+        """Each holding's share of the fund, once the costs are paid.
+
+        Examples
+        --------
+        >>> market, prices = itlib.simulate(2, 50), {"S1": 100.0, "S2": 100.0}
+        >>> orders = itlib.order_list({"S1": 0.62, "S2": 0.38}, market, capital=1000, prices=prices)
+        >>> orders.weights.to_dict()
+        {'S1': 0.6, 'S2': 0.4}
+        """
         return self._nonzero("weight")
 
     @property
     def cost(self) -> float:
-        """Of all the orders, in currency."""
+        """Of all the orders, in currency.
+
+        Examples
+        --------
+        >>> market, fees = itlib.simulate(2, 50), itlib.Costs(fixed=5)
+        >>> itlib.order_list({"S1": 0.6, "S2": 0.4}, market, capital=10_000, costs=fees).cost
+        10.0
+        """
         return float(self.table["cost"].sum())
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -83,6 +114,15 @@ class OrderList(ShownAsTable):
 
         A name that a spreadsheet would take for a formula stays text. In a CSV or TSV file, that
         takes an apostrophe before it.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> orders = itlib.order_list({"S1": 0.6, "S2": 0.4}, itlib.simulate(2, 50), capital=10_000)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     orders.save(file := pathlib.Path(folder, "orders.csv"))
+        ...     print(file.read_text().splitlines()[0])
+        asset,held,order,shares,price,amount,cost,weight,target
         """
         _output.save({"orders": self.table}, path)
 
@@ -154,11 +194,11 @@ def order_list(
 
     Examples
     --------
-    >>> market = itlib.simulate(n_assets=50, n_periods=250)
-    >>> portfolio = itlib.track(market, itlib.Constraints(max_assets=10, max_weight=0.12))
+    >>> market, rules = itlib.simulate(20, 100), itlib.Constraints(max_assets=5, max_weight=0.25)
+    >>> portfolio = itlib.track(market, rules, itlib.Greedy())
     >>> costs = itlib.Costs(proportional=0.001)
     >>> orders = itlib.order_list(portfolio, market, capital=100_000, lot_size=10, costs=costs)
-    >>> bool(orders.weights.max() <= 0.12), orders.cash >= 0, set(orders.orders % 10)
+    >>> bool(orders.weights.max() <= 0.25), orders.cash >= 0, set(orders.orders % 10)
     (True, True, {0})
     """
     from itlib._rounding.search import nearest

@@ -63,19 +63,49 @@ class Portfolio(ShownAsTable):
 
     @property
     def cash(self) -> float:
-        """The share of the capital that whole shares leave over; otherwise zero."""
+        """The share of the capital that whole shares leave over; otherwise zero.
+
+        Examples
+        --------
+        >>> class OneShare:
+        ...     def solve(self, problem):
+        ...         return problem.prices / problem.constraints.whole_shares.capital
+        >>> prices = pd.DataFrame({"A": [75.0]})
+        >>> market = itlib.Market(pd.DataFrame({"A": [0.01]}), [0.01], prices=prices)
+        >>> rules = itlib.Constraints(whole_shares=itlib.WholeShares(capital=100))
+        >>> itlib.track(market, rules, OneShare()).cash
+        0.25
+        """
         return 0.0 if self.shares is None else max(1 - float(self.weights.sum()), 0.0)
 
     @property
     def gap(self) -> float | None:
-        """The share of `objective` that a better portfolio could at most save, if that is known."""
+        """The share of `objective` that a better portfolio could at most save, if that is known.
+
+        Examples
+        --------
+        >>> class Bounded:
+        ...     def solve(self, problem):
+        ...         return itlib.Solution([0.5, 0.5], objective=4.0, lower_bound=3.0)
+        >>> itlib.track(itlib.simulate(2, 50), method=Bounded()).gap
+        0.25
+        """
         if self.lower_bound is None:
             return None
         saving = max(self.objective - self.lower_bound, 0.0)
         return saving / abs(self.objective) if self.objective else math.inf if saving else 0.0
 
     def returns(self, market: Market) -> pd.Series:
-        """The simple returns of these weights, held constant, in any market with these assets."""
+        """The simple returns of these weights, held constant, in any market with these assets.
+
+        Examples
+        --------
+        >>> market = itlib.simulate(20, 150)
+        >>> portfolio = itlib.track(market[:100], itlib.Constraints(max_assets=5), itlib.Greedy())
+        >>> later = market[100:]
+        >>> itlib.measures.correlation(portfolio.returns(later), later.benchmark) > 0.9
+        True
+        """
         if missing := listing(self.weights.index.difference(market.assets)):
             raise DataError(f"{market.name} has no returns for {missing}; use a market that does.")
         held = market.returns[self.weights.index].fillna(0.0)
@@ -119,12 +149,28 @@ class PortfolioPath(ShownAsTable, Mapping[int, Portfolio]):
 
     @property
     def weights(self) -> pd.DataFrame:
-        """One row per limit, and one column per asset in the order in which they first appear."""
+        """One row per limit, and one column per asset in the order in which they first appear.
+
+        Examples
+        --------
+        >>> market = itlib.simulate(10, 100)
+        >>> path = itlib.track_path(market, itlib.Constraints(max_assets=3), itlib.Greedy())
+        >>> (path.weights > 0).sum(axis=1).to_dict()
+        {1: 1, 2: 2, 3: 3}
+        """
         rows = pd.concat({size: p.weights for size, p in self.items()}, axis=1, sort=False).T
         return rows.fillna(0.0).rename_axis(index="max_assets")
 
     def rmse(self, market: Market | None = None) -> pd.Series:
-        """Each portfolio's root mean squared error per period: as fitted, or in `market`."""
+        """Each portfolio's root mean squared error per period: as fitted, or in `market`.
+
+        Examples
+        --------
+        >>> market = itlib.simulate(30, 150)
+        >>> path = itlib.track_path(market[:50], itlib.Constraints(max_assets=10), itlib.Greedy())
+        >>> bool(path.rmse()[10] < path.rmse(market[50:])[10])  # the fit flatters
+        True
+        """
         errors = {
             size: p.mse if market is None else ((p.returns(market) - market.benchmark) ** 2).mean()
             for size, p in self.items()

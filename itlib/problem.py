@@ -92,41 +92,93 @@ class Problem:
 
     @property
     def previous(self) -> Array | None:
-        """The weights held before this rebalancing, or None at the first purchase."""
+        """The weights held before this rebalancing, or None at the first purchase.
+
+        Examples
+        --------
+        >>> class Stay:
+        ...     def solve(self, problem):
+        ...         return [0.5, 0.5] if problem.previous is None else problem.previous
+        >>> held = pd.Series({"S2": 0.75, "S1": 0.25})
+        >>> itlib.track(itlib.simulate(2, 50), method=Stay(), previous=held).weights.to_dict()
+        {'S1': 0.25, 'S2': 0.75}
+        """
         return self._previous
 
     @property
     def n_periods(self) -> int:
-        """The number of periods, `T`."""
+        """The number of periods, `T`.
+
+        Examples
+        --------
+        >>> itlib.Problem(np.zeros((50, 3)), np.zeros(50)).n_periods
+        50
+        """
         return self.returns.shape[0]
 
     @property
     def n_assets(self) -> int:
-        """The number of assets, `n`."""
+        """The number of assets, `n`.
+
+        Examples
+        --------
+        >>> problem = itlib.Problem(np.zeros((50, 4)), np.zeros(50))
+        >>> np.full(problem.n_assets, 1 / problem.n_assets)
+        array([0.25, 0.25, 0.25, 0.25])
+        """
         return self.returns.shape[1]
 
     @property
     def max_assets(self) -> int:
-        """The most assets that can be held, `K`: the limit, or `n` if that is less."""
+        """The most assets that can be held, `K`: the limit, or `n` if that is less.
+
+        Examples
+        --------
+        >>> data = np.zeros((50, 4)), np.zeros(50)
+        >>> [itlib.Problem(*data, itlib.Constraints(max_assets=k)).max_assets for k in (2, 9, None)]
+        [2, 4, 4]
+        """
         return min(int(self.constraints.max_assets or self.n_assets), self.n_assets)
 
     @cached_property
     def active_returns(self) -> Array:
-        """`A`, of shape (T, n)."""
+        """`A`, of shape (T, n).
+
+        Examples
+        --------
+        >>> itlib.Problem([[0.01, 0.03], [-0.02, 0.0]], [0.02, -0.01]).active_returns
+        array([[-0.01,  0.01],
+               [-0.01,  0.01]])
+        """
         active = self.returns - self.benchmark[:, None]
         active.flags.writeable = False
         return active
 
     @cached_property
     def gram(self) -> Array:
-        """`G`, of shape (n, n). It is singular when n > T."""
+        """`G`, of shape (n, n). It is singular when n > T.
+
+        Examples
+        --------
+        >>> market, w = itlib.simulate(3, 50), np.array([0.5, 0.3, 0.2])
+        >>> problem = itlib.Problem(market.returns, market.benchmark)
+        >>> bool(np.isclose(w @ problem.gram @ w, problem.mse(w), atol=0))
+        True
+        """
         gram = self.active_returns.T @ self.active_returns
         gram /= self.n_periods
         gram.flags.writeable = False
         return gram
 
     def mse(self, weights: ArrayLike) -> float:
-        """The mean squared difference between these weights' returns and the index's."""
+        """The mean squared difference between these weights' returns and the index's.
+
+        Examples
+        --------
+        >>> problem = itlib.Problem([[0.01, 0.03], [-0.02, 0.0]], [0.02, -0.01])
+        >>> [round(problem.mse(weights), 6) for weights in ([1.0, 0.0], [0.5, 0.5])]
+        [0.0001, 0.0]
+        """
         miss = self.returns @ np.asarray(weights, dtype=float) - self.benchmark
         return float(miss @ miss) / self.n_periods
 
@@ -136,6 +188,16 @@ class Problem:
         Constraints that cannot bind are not in force: `max_assets` of `n` or more, `min_assets` of
         one, a `min_weight` of zero, and `max_turnover` and `max_trade` at the first purchase.
         `allow_short` is a permission, which a method need not use.
+
+        Examples
+        --------
+        >>> class Equal:
+        ...     def solve(self, problem):
+        ...         problem.refuse_except(self)
+        ...         return np.full(problem.n_assets, 1 / problem.n_assets)
+        >>> itlib.track(itlib.simulate(5, 50), itlib.Constraints(max_assets=2), Equal())
+        Traceback (most recent call last):
+        itlib.errors.UnsupportedError: Equal cannot honour max_assets; ...
         """
         given = self.constraints._given()
         idle = {
@@ -271,4 +333,11 @@ class Method(Protocol):
     """
 
     def solve(self, problem: Problem) -> Any:
-        """Return weights that meet ``problem.constraints``."""
+        """Return weights that meet ``problem.constraints``.
+
+        Examples
+        --------
+        >>> problem = itlib.Problem([[0.01, 0.03], [-0.02, 0.0]], [0.02, -0.01])
+        >>> itlib.Greedy().solve(problem).weights.round(6)
+        array([0.5, 0.5])
+        """

@@ -50,8 +50,8 @@ class IndexTracker(RegressorMixin, BaseEstimator):
     --------
     >>> from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
     >>> from itlib.sklearn import IndexTracker
-    >>> market = itlib.simulate(n_assets=50, n_periods=400)
-    >>> search = GridSearchCV(IndexTracker(), {"max_assets": [5, 20]}, cv=TimeSeriesSplit(3))
+    >>> market, tracker = itlib.simulate(30, 200), IndexTracker(method=itlib.Greedy())
+    >>> search = GridSearchCV(tracker, {"max_assets": [5, 20]}, cv=TimeSeriesSplit(3))
     >>> search.fit(market.returns, market.benchmark).best_params_
     {'max_assets': 20}
     """
@@ -66,7 +66,16 @@ class IndexTracker(RegressorMixin, BaseEstimator):
         self.max_assets, self.constraints, self.method = max_assets, constraints, method
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Find the portfolio."""
+        """Find the portfolio.
+
+        Examples
+        --------
+        >>> from itlib.sklearn import IndexTracker
+        >>> market, tracker = itlib.simulate(20, 100), IndexTracker(5, method=itlib.Greedy())
+        >>> tracker = tracker.fit(market.returns, market.benchmark)
+        >>> len(tracker.coef_), len(tracker.portfolio_.weights)
+        (20, 5)
+        """
         _require_aligned(X, y)
         returns, index = validate_data(self, X, y, ensure_all_finite="allow-nan", y_numeric=True)
         rules = _solving.constraints_or_default(self.constraints)
@@ -78,13 +87,29 @@ class IndexTracker(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Array:
-        """The portfolio's returns."""
+        """The portfolio's returns.
+
+        Examples
+        --------
+        >>> from itlib.sklearn import IndexTracker
+        >>> X, y = [[0.01, 0.03], [-0.02, 0.0]], [0.02, -0.01]  # half of each
+        >>> IndexTracker(method=itlib.Greedy()).fit(X, y).predict([[0.02, 0.04]]).round(6)
+        array([0.03])
+        """
         check_is_fitted(self)
         returns = validate_data(self, X, ensure_all_finite="allow-nan", reset=False)
         return np.asarray(np.nan_to_num(returns) @ self.coef_)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Minus the root mean squared error per period, so that higher is better."""
+        """Minus the root mean squared error per period, so that higher is better.
+
+        Examples
+        --------
+        >>> from itlib.sklearn import IndexTracker
+        >>> X, y = [[0.01, 0.03], [-0.02, 0.0]], [0.02, -0.01]
+        >>> round(IndexTracker(1, method=itlib.Greedy()).fit(X, y).score(X, y), 6)
+        -0.01
+        """
         _require_aligned(X, y)
         return -float(root_mean_squared_error(y, self.predict(X), sample_weight=sample_weight))
 

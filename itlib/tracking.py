@@ -67,7 +67,8 @@ def track(
     Examples
     --------
     >>> market = itlib.simulate(n_assets=100, n_periods=750, seed=0)
-    >>> portfolio = itlib.track(market, itlib.Constraints(max_assets=15, max_weight=0.1))
+    >>> rules = itlib.Constraints(max_assets=15, max_weight=0.1)
+    >>> portfolio = itlib.track(market, rules, itlib.Greedy())
     >>> len(portfolio.weights), round(float(portfolio.weights.sum()), 9)
     (15, 1.0)
     """

@@ -54,12 +54,26 @@ class Costs:
         positive("capital", self.capital)
 
     def of(self, trades: Any, value: float | None = None) -> float:
-        """The cost in currency of these changes of weight, in a fund worth `value` or `capital`."""
+        """The cost in currency of these changes of weight, in a fund worth `value` or `capital`.
+
+        Examples
+        --------
+        >>> costs = itlib.Costs(proportional=0.001, fixed=5)
+        >>> round(costs.of({"A": 0.1, "B": -0.1, "C": 0.0}, value=50_000), 2)  # 10, and two fees
+        20.0
+        """
         sizes = _sizes(trades, _NO_TRADE)
         return self._charge(sizes * (self.capital if value is None else value))
 
     def of_shares(self, trades: Any, prices: Any) -> float:
-        """The cost in currency of buying these numbers of shares, or selling the negative ones."""
+        """The cost in currency of buying these numbers of shares, or selling the negative ones.
+
+        Examples
+        --------
+        >>> costs = itlib.Costs(proportional={"A": 0.001, "B": 0.005})
+        >>> round(costs.of_shares({"A": 100, "B": -40}, prices={"A": 20.0, "B": 50.0}), 2)
+        12.0
+        """
         sizes = _sizes(trades, 0.0)
         amounts = sizes * _each("prices", pd.Series(prices, dtype=float), sizes.index)
         if bad := listing(amounts.index[amounts <= 0]):

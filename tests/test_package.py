@@ -1,8 +1,14 @@
 """The package as a reader gets it."""
 
+import inspect
+import re
 import subprocess
 import sys
+from functools import cached_property
+from importlib import import_module
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).parents[1]
 
@@ -34,3 +40,27 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     needs = [line for line in metadata.read_text("utf-8").splitlines() if "Requires-Dist" in line]
     assert needs
     assert not any(tool in line for line in needs for tool in ("jupyter", "nbval", "pytest"))
+
+
+def public(module):
+    """Each exported class and function, and the methods and properties that itlib gives them."""
+    for name in module.__all__:
+        if not callable(value := getattr(module, name)):
+            continue
+        yield name, value
+        for base in getattr(value, "__mro__", ()):
+            for attribute, member in vars(base).items():
+                member = getattr(member, "__func__", member)
+                member = member.fget if isinstance(member, property) else member
+                member = member.func if isinstance(member, cached_property) else member
+                ours = inspect.isfunction(member) and member.__module__.startswith("itlib.")
+                if ours and not attribute.startswith("_"):
+                    yield f"{name}.{attribute}", member
+
+
+@pytest.mark.parametrize("part", ["", ".measures", ".plots", ".replication", ".sklearn"])
+def test_every_public_name_has_an_example(part):
+    section = re.compile(r"^ *Examples\n *-{8}\n.*>>> ", re.MULTILINE | re.DOTALL)
+    found = dict(public(import_module(f"itlib{part}")))
+    assert found
+    assert [name for name, value in found.items() if not section.search(value.__doc__ or "")] == []

@@ -100,8 +100,8 @@ def backtest(
 
     Examples
     --------
-    >>> market = itlib.simulate(n_assets=50, n_periods=500, seed=0)
-    >>> result = itlib.backtest(market, itlib.Constraints(max_assets=10), window=250, hold=50)
+    >>> market, rules = itlib.simulate(50, 500), itlib.Constraints(max_assets=10)
+    >>> result = itlib.backtest(market, rules, itlib.Greedy(), window=250, hold=50)
     >>> result.weights.shape, len(result.returns)
     ((5, 50), 250)
     """

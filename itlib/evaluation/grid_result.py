@@ -52,13 +52,29 @@ class GridSearch(ShownAsTable):
         self._points = runs.index[:: self._samples].droplevel("sample")
 
     def summary(self) -> pd.DataFrame:
-        """Each point's means over the samples."""
+        """Each point's means over the samples.
+
+        Examples
+        --------
+        >>> market, grid = itlib.simulate(12, 100), {"max_assets": [2, 6]}
+        >>> search = itlib.grid_search(market, None, itlib.Greedy(), grid=grid, samples=5)
+        >>> search.summary()["assets"].to_dict()
+        {2: 2.0, 6: 6.0}
+        """
         means = {name: self._values(name).mean(axis=1) for name in self.runs}
         caption = f"Means of {self._samples} samples; errors and excess returns are per period"
         return table(pd.DataFrame(means, self._points), _FORMATS, caption)
 
     def best(self, part: str = "test") -> dict[str, Any]:
-        """The point with the lowest mean error in the ``"test"`` or the ``"fit"``."""
+        """The point with the lowest mean error in the ``"test"`` or the ``"fit"``.
+
+        Examples
+        --------
+        >>> market, grid = itlib.simulate(12, 100), {"max_assets": [2, 6], "ridge": [0.0, 1.0]}
+        >>> search = itlib.grid_search(market, None, itlib.Greedy(), grid=grid, samples=5)
+        >>> search.best("fit")
+        {'max_assets': 6, 'ridge': 0.0}
+        """
         point = self._points[self._errors(part).mean(axis=1).argmin()]
         values = point if self._points.nlevels > 1 else [point]
         return {
@@ -72,6 +88,14 @@ class GridSearch(ShownAsTable):
         The default is the unpaired statistic. All points share their samples, and ``paired=True``
         uses that, which is much sharper. Either shrinks the error by the root of the number of
         samples, though resampling adds no data: it orders the points, and is no exact test.
+
+        Examples
+        --------
+        >>> market, grid = itlib.simulate(12, 100), {"max_assets": [2, 6]}
+        >>> search = itlib.grid_search(market, None, itlib.Greedy(), grid=grid, samples=5)
+        >>> t = search.t_values()
+        >>> bool(t[2] > 2), float(t[6])
+        (True, 0.0)
         """
         errors = self._errors(part)
         best = errors[errors.mean(axis=1).argmin()]
@@ -84,7 +108,15 @@ class GridSearch(ShownAsTable):
         return pd.Series(np.where(gaps > 1e-12 * best.mean(), t, 0.0), self._points, name="t")
 
     def equivalent(self, part: str = "test", *, t: float = 2.0, paired: bool = False) -> pd.Series:
-        """Whether each point is statistically equivalent to the best: its t-value is below `t`."""
+        """Whether each point is statistically equivalent to the best: its t-value is below `t`.
+
+        Examples
+        --------
+        >>> market, grid = itlib.simulate(30, 271), {"max_assets": [5, 19, 20]}
+        >>> search = itlib.grid_search(market, None, itlib.Greedy(), grid=grid, samples=10)
+        >>> search.equivalent().to_dict()
+        {5: False, 19: True, 20: True}
+        """
         positive("t", t)
         return (self.t_values(part, paired=paired) < t).rename("equivalent")
 
@@ -93,6 +125,14 @@ class GridSearch(ShownAsTable):
 
         The portfolios do not change. The new column `over_limit` marks the runs that are penalised.
         The default is the penalty that Fastrich et al. add to a daily error.
+
+        Examples
+        --------
+        >>> market, grid = itlib.simulate(12, 100), {"max_assets": [4, 6]}
+        >>> options = {"grid": grid, "samples": 5, "costs": itlib.Costs(fixed=20)}
+        >>> search = itlib.grid_search(market, None, itlib.Greedy(), **options)
+        >>> search.best(), search.with_cost_limit(100).best()
+        ({'max_assets': 6}, {'max_assets': 4})
         """
         number("limit", limit, 0)
         number("penalty", penalty, 0)

@@ -58,12 +58,10 @@ class Backtest(ShownAsTable):
 
     Examples
     --------
-    >>> rules = itlib.Constraints(max_assets=10)
-    >>> result = itlib.backtest(itlib.simulate(), rules, window=250, hold=100)
-    >>> result.summary().loc["tracking_error", "basis"]
-    'annualised'
-    >>> len(result.by_window(itlib.measures.tracking_error))
-    5
+    >>> market, rules = itlib.simulate(20, 200), itlib.Constraints(max_assets=5)
+    >>> result = itlib.backtest(market, rules, itlib.Greedy(), window=100, hold=25)
+    >>> len(result.returns), len(result.portfolios), round(float(result.turnover.iloc[0]), 9)
+    (100, 4, 1.0)
     """
 
     def __init__(
@@ -100,6 +98,13 @@ class Backtest(ShownAsTable):
             held constant and no costs are paid.
         last : int, optional
             Keep only this many of the part's last periods in each window.
+
+        Examples
+        --------
+        >>> market, rules = itlib.simulate(20, 200), itlib.Constraints(max_assets=5)
+        >>> result = itlib.backtest(market, rules, itlib.Greedy(), window=100, hold=25)
+        >>> [len(result.sample(part)) for part in ("test", "fit")]  # four windows of each
+        [100, 400]
         """
         choice("part", part, ("test", "fit", "validation"))
         if part == "validation" and not self._validation:
@@ -128,6 +133,15 @@ class Backtest(ShownAsTable):
 
         `part` and `last` are those of `sample`. The returns are of the backtest's kind, except
         that `measures.tracking_difference` is always given simple ones.
+
+        Examples
+        --------
+        >>> market, rules = itlib.simulate(20, 200), itlib.Constraints(max_assets=5)
+        >>> result = itlib.backtest(market, rules, itlib.Greedy(), window=50, hold=50)
+        >>> tested = result.by_window(itlib.measures.rmse)
+        >>> fitted = result.by_window(itlib.measures.rmse, "fit")
+        >>> len(tested), bool(tested.mean() > fitted.mean())
+        (3, True)
         """
         sample = self.sample(part, last=last)
         if self._log and getattr(measure, "func", measure) is measures.tracking_difference:
@@ -146,6 +160,15 @@ class Backtest(ShownAsTable):
 
         Nothing is annualised if the market's `periods_per_year` is unknown. The value at risk is
         at 95%. The mean turnover leaves out the first rebalancing; the mean cost includes it.
+
+        Examples
+        --------
+        >>> market, rules = itlib.simulate(20, 200), itlib.Constraints(max_assets=5)
+        >>> result = itlib.backtest(market, rules, itlib.Greedy(), window=100, hold=25)
+        >>> result.summary().loc[["tracking_error", "mae"], "basis"].tolist()
+        ['annualised', 'per period']
+        >>> float(result.summary().loc["assets", "value"])
+        5.0
         """
         year = self._periods_per_year if annualise else None
         scaled = "annualised" if year else "per period"
@@ -202,9 +225,12 @@ def compare(
 
     Examples
     --------
-    >>> market = itlib.simulate()
+    >>> market = itlib.simulate(30, 450)
     >>> rules = {f"K = {k}": itlib.Constraints(max_assets=k) for k in (5, 20)}
-    >>> runs = {name: itlib.backtest(market, c, window=250, hold=100) for name, c in rules.items()}
+    >>> runs = {
+    ...     name: itlib.backtest(market, each, itlib.Greedy(), window=250, hold=100)
+    ...     for name, each in rules.items()
+    ... }
     >>> itlib.compare(runs, ["assets"])
     Out of sample
            K = 5 K = 20            basis

@@ -12,6 +12,8 @@ from itlib._series import checked_pair, per_year, quotient, sample_covariance
 def mse(returns: ArrayLike, benchmark: ArrayLike) -> float:
     """Mean squared error, per period.
 
+    Examples
+    --------
     >>> round(itlib.measures.mse([0.02, -0.01], [0.01, 0.02]), 6)
     0.0005
     """
@@ -23,6 +25,8 @@ def rmse(
 ) -> float:
     """Root mean squared error: per period, or times the square root of `periods_per_year`.
 
+    Examples
+    --------
     >>> round(itlib.measures.rmse([0.02, 0.0], [0.01, 0.01]), 6)
     0.01
     """
@@ -32,6 +36,8 @@ def rmse(
 def mae(returns: ArrayLike, benchmark: ArrayLike) -> float:
     """Mean absolute error, per period.
 
+    Examples
+    --------
     >>> round(itlib.measures.mae([0.02, -0.01], [0.01, 0.02]), 6)
     0.02
     """
@@ -41,6 +47,8 @@ def mae(returns: ArrayLike, benchmark: ArrayLike) -> float:
 def downside_risk(returns: ArrayLike, benchmark: ArrayLike) -> float:
     """Mean squared shortfall, per period. A period ahead of the index counts as zero.
 
+    Examples
+    --------
     >>> round(itlib.measures.downside_risk([0.02, -0.01], [0.01, 0.02]), 6)
     0.00045
     """
@@ -50,6 +58,8 @@ def downside_risk(returns: ArrayLike, benchmark: ArrayLike) -> float:
 def huber(returns: ArrayLike, benchmark: ArrayLike, *, threshold: float) -> float:
     """Mean of ``e**2`` for a miss `e` within the `threshold` M, and of ``M (2 |e| - M)`` beyond.
 
+    Examples
+    --------
     >>> round(itlib.measures.huber([0.02, -0.01], [0.01, 0.02], threshold=0.02), 6)
     0.00045
     """
@@ -59,6 +69,8 @@ def huber(returns: ArrayLike, benchmark: ArrayLike, *, threshold: float) -> floa
 def huber_downside(returns: ArrayLike, benchmark: ArrayLike, *, threshold: float) -> float:
     """Huber's measure of the shortfalls. A period ahead of the index counts as zero.
 
+    Examples
+    --------
     >>> round(itlib.measures.huber_downside([0.02, -0.01], [0.01, 0.02], threshold=0.02), 6)
     0.0004
     """
@@ -68,6 +80,8 @@ def huber_downside(returns: ArrayLike, benchmark: ArrayLike, *, threshold: float
 def mean_downside(returns: ArrayLike, benchmark: ArrayLike) -> float:
     """Mean shortfall, per period. A period ahead of the index counts as zero.
 
+    Examples
+    --------
     >>> round(itlib.measures.mean_downside([0.02, -0.01], [0.01, 0.02]), 6)
     0.015
     """
@@ -77,6 +91,8 @@ def mean_downside(returns: ArrayLike, benchmark: ArrayLike) -> float:
 def max_downside(returns: ArrayLike, benchmark: ArrayLike) -> float:
     """The largest shortfall in one period, or zero if there is none.
 
+    Examples
+    --------
     >>> round(itlib.measures.max_downside([0.02, -0.01], [0.01, 0.02]), 6)
     0.03
     """
@@ -89,6 +105,8 @@ def cvar(returns: ArrayLike, benchmark: ArrayLike, *, level: float = 0.95) -> fl
     The period at the edge counts in part. A loss is positive, as in `value_at_risk`; but that
     measures the portfolio's own loss, and this its loss against the index.
 
+    Examples
+    --------
     >>> round(itlib.measures.cvar([0.0, -0.01, -0.03, 0.02], [0.0] * 4, level=0.5), 6)
     0.02
     """
@@ -103,6 +121,8 @@ def tracking_variance(
 ) -> float:
     """Variance of the return differences (TEV): per period, or times `periods_per_year`.
 
+    Examples
+    --------
     >>> round(itlib.measures.tracking_variance([0.02, -0.01], [0.01, 0.02]), 6)
     0.0008
     """
@@ -117,6 +137,8 @@ def tracking_error(
 
     It is the standard deviation of the return differences, so a steady lag does not show in it.
 
+    Examples
+    --------
     >>> round(itlib.measures.tracking_error([0.01, 0.02, 0.03], [0.02, 0.03, 0.04]), 6)
     0.0
     """
@@ -128,6 +150,8 @@ def excess_return(
 ) -> float:
     """Mean return difference: per period, or times `periods_per_year`.
 
+    Examples
+    --------
     >>> round(itlib.measures.excess_return([0.002, 0.0], [0.0, 0.0], periods_per_year=52), 6)
     0.052
     """
@@ -141,6 +165,8 @@ def tracking_difference(
 
     The returns must be simple returns.
 
+    Examples
+    --------
     >>> round(itlib.measures.tracking_difference([0.1, 0.1], [0.0, 0.2]), 6)
     0.01
     """
@@ -155,6 +181,8 @@ def information_ratio(
 ) -> float:
     """Excess return over tracking error: per period, or times the root of `periods_per_year`.
 
+    Examples
+    --------
     >>> round(itlib.measures.information_ratio([0.0, 0.01, 0.02], [0.0, 0.0, 0.0]), 6)
     1.0
     """
@@ -165,6 +193,8 @@ def information_ratio(
 def beta(returns: ArrayLike, benchmark: ArrayLike) -> float:
     """The slope of the portfolio's returns on the index's. It has no time scale.
 
+    Examples
+    --------
     >>> round(itlib.measures.beta([0.02, -0.04, 0.06], [0.01, -0.02, 0.03]), 6)
     2.0
     """
@@ -175,6 +205,8 @@ def beta(returns: ArrayLike, benchmark: ArrayLike) -> float:
 def correlation(returns: ArrayLike, benchmark: ArrayLike) -> float:
     """Pearson's correlation of the two series. It has no time scale.
 
+    Examples
+    --------
     >>> round(itlib.measures.correlation([0.02, -0.04, 0.06], [0.01, -0.02, 0.03]), 6)
     1.0
     """

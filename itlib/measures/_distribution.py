@@ -15,6 +15,8 @@ def certainty_equivalent(
 ) -> float:
     """``mean - risk_aversion * variance / 2``: per period, or times `periods_per_year`.
 
+    Examples
+    --------
     >>> round(itlib.measures.certainty_equivalent([0.0, 0.1, 0.2]), 6)
     0.095
     """
@@ -26,6 +28,8 @@ def certainty_equivalent(
 def skewness(returns: ArrayLike) -> float:
     """The third standardised moment of one period's return, with no small-sample correction.
 
+    Examples
+    --------
     >>> round(itlib.measures.skewness([0.0, 0.0, 0.03]), 4)
     0.7071
     """
@@ -35,6 +39,8 @@ def skewness(returns: ArrayLike) -> float:
 def kurtosis(returns: ArrayLike) -> float:
     """The fourth standardised moment of one period's return: 3 for a normal, so not the excess.
 
+    Examples
+    --------
     >>> round(itlib.measures.kurtosis([-0.01, 0.01]), 6)
     1.0
     """
@@ -46,6 +52,8 @@ def value_at_risk(returns: ArrayLike, *, level: float = 0.95) -> float:
 
     It is minus the ``1 - level`` quantile of the returns, interpolated.
 
+    Examples
+    --------
     >>> round(itlib.measures.value_at_risk(np.linspace(-0.5, 0.5, 101), level=0.99), 6)
     0.49
     """
@@ -54,7 +62,14 @@ def value_at_risk(returns: ArrayLike, *, level: float = 0.95) -> float:
 
 
 class TTest(NamedTuple):
-    """The result of `t_test`."""
+    """The result of `t_test`.
+
+    Examples
+    --------
+    >>> statistic, p_value = itlib.measures.t_test([1.0, 2.0, 3.0], [2.0, 3.0, 4.0])
+    >>> round(statistic, 2), round(p_value, 2)
+    (-1.22, 0.29)
+    """
 
     statistic: float
     """Positive when the first sample has the larger mean."""
@@ -70,6 +85,8 @@ def t_test(first: ArrayLike, second: ArrayLike, *, paired: bool = False) -> TTes
     which overlapping test periods are not. The result does not depend on whether the scores are
     annualised.
 
+    Examples
+    --------
     >>> round(itlib.measures.t_test([2.0, 3.0, 4.0], [1.0, 2.0, 3.0]).statistic, 4)
     1.2247
     """

@@ -15,6 +15,8 @@ def turnover(weights: Any, previous: Any) -> float:
 
     Series are matched by name, and an asset missing from one has weight zero there.
 
+    Examples
+    --------
     >>> round(itlib.measures.turnover({"A": 0.5, "B": 0.5}, {"A": 0.6, "C": 0.4}), 6)
     1.0
     """
@@ -27,6 +29,8 @@ def active_variance(weights: Any, index_weights: Any, covariance: Any) -> float:
     It needs the index's weights `b`, and not its returns. Names are matched as in `turnover`;
     `covariance` is then a DataFrame such as ``market.returns.cov()``.
 
+    Examples
+    --------
     >>> round(itlib.measures.active_variance([1.0, 0.0], [0.5, 0.5], [[4, 1], [1, 2]]), 6)
     1.0
     """
@@ -43,6 +47,8 @@ def active_variance(weights: Any, index_weights: Any, covariance: Any) -> float:
 def q_norm(weights: Any, q: float = 0.5) -> float:
     """``sum(abs(w) ** q) ** (1 / q)``. For `q` below one, it is larger the more even `w` is.
 
+    Examples
+    --------
     >>> round(itlib.measures.q_norm([0.25, 0.25, 0.25, 0.25], q=0.5), 6)
     4.0
     """
@@ -56,6 +62,8 @@ def q_norm_bounds(n_assets: int, q: float = 0.5) -> tuple[float, float]:
 
     For `q` below one, a single asset has the least and equal weights have the greatest.
 
+    Examples
+    --------
     >>> itlib.measures.q_norm_bounds(20, q=0.5)
     (1.0, 20.0)
     """

@@ -21,10 +21,10 @@ def growth(results: _Results, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> rules = itlib.Constraints(max_assets=10)
-    >>> ax = itlib.plots.growth(itlib.backtest(itlib.simulate(), rules, window=250, hold=50))
+    >>> market, rules = itlib.simulate(20, 200), itlib.Constraints(max_assets=5)
+    >>> ax = itlib.plots.growth(itlib.backtest(market, rules, itlib.Greedy(), window=100, hold=25))
     >>> [line.get_label() for line in ax.lines]
-    ['Index', 'Forecast']
+    ['Index', 'Greedy']
     """
     named = _named(results)
     ax = labelled_axes(ax, "Value of 100 invested", "Growth out of sample")
@@ -44,9 +44,11 @@ def cumulative_difference(results: _Results, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> rules = itlib.Constraints(max_assets=10)
-    >>> result = itlib.backtest(itlib.simulate(), rules, window=250, hold=50)
-    >>> ax = itlib.plots.cumulative_difference({"10 assets": result})
+    >>> market, rules = itlib.simulate(20, 200), itlib.Constraints(max_assets=5)
+    >>> result = itlib.backtest(market, rules, itlib.Greedy(), window=100, hold=25)
+    >>> ax = itlib.plots.cumulative_difference({"5 assets": result})
+    >>> ax.lines[0].get_label()
+    '5 assets'
     """
     named = _named(results)
     ax = labelled_axes(ax, "Portfolio minus index, % of start", "Cumulative difference", "y")
@@ -63,8 +65,10 @@ def weights(result: Backtest, *, most: int = 25, ax: Axes | None = None) -> Axes
 
     Examples
     --------
-    >>> rules = itlib.Constraints(max_assets=10)
-    >>> ax = itlib.plots.weights(itlib.backtest(itlib.simulate(), rules, window=250, hold=50))
+    >>> market, rules = itlib.simulate(20, 200), itlib.Constraints(max_assets=5)
+    >>> result = itlib.backtest(market, rules, itlib.Greedy(), window=100, hold=25)
+    >>> len(itlib.plots.weights(result, most=3).get_yticklabels())
+    3
     """
     instance("result", result, Backtest, "itlib.backtest(market, window=250, hold=21)")
     whole("most", most)

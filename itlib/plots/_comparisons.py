@@ -61,8 +61,10 @@ def search_tree(portfolio: Portfolio, height: str = "fitness", *, ax: Axes | Non
 
     Examples
     --------
-    >>> portfolio = itlib.track(itlib.simulate(30), method=itlib.BeamSearch())
-    >>> ax = itlib.plots.search_tree(portfolio)
+    >>> market, rules = itlib.simulate(10, 100), itlib.Constraints(max_assets=4)
+    >>> ax = itlib.plots.search_tree(itlib.track(market, rules, itlib.BeamSearch(width=3)))
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('Assets held', 'Fitness')
     """
     instance("portfolio", portfolio, Portfolio, "itlib.track(market, method=itlib.BeamSearch())")
     choice("height", height, ("fitness", "concentration"))
