@@ -129,9 +129,8 @@ class Forecast:
         shared -= (beta - 1) * np.mean(replica * held.misses) + np.mean(held.misses**2) / 2
         gram -= shared + shared[:, None]  # on the budget, w - b is (I - b 1') w
         gram *= self.blend
-        active = (returns - (replica - held.misses)[:, None]) * (
-            (1 - self.blend) / len(index)
-        ) ** 0.5
+        scale = ((1 - self.blend) / len(index)) ** 0.5
+        active = (returns - (replica - held.misses)[:, None]) * scale
         gram += active.T @ active
         if self.robust:
             gram.flat[:: len(gram) + 1] += unseen_variance(returns, problem.active_returns)

@@ -12,6 +12,8 @@ from itlib.problem import Method, Problem, Solution
 class Hybrid:
     """Use `first` where nothing is held yet, and `then` at every rebalancing.
 
+    This is not `HybridHeuristic`, which is a search of its own from another paper.
+
     The first purchase has no turnover limit, and is often too hard to solve exactly. A limit on
     turnover leaves so few choices that the later problems are much easier. The defaults are the
     paper's pair, with `BranchAndBound` for its exact solver; any two methods will do.
@@ -21,7 +23,8 @@ class Hybrid:
     `first`.
 
     The status, bound and details are those of the method that ran, and ``details["method"]`` is
-    its name. ``"optimal"`` is said of one window, given what was held before it.
+    its name. For a `Forecast` or a `TurnoverPenalty` it is the name of the method inside.
+    ``"optimal"`` is said of one window, given what was held before it.
 
     Parameters
     ----------

@@ -20,6 +20,8 @@ _HONOURED = ("max_assets", "min_weight", "max_weight", "must_not_hold", "whole_s
 class HybridHeuristic:
     """Let a population of portfolios walk downhill, and now and then replace the worst.
 
+    This is not `Hybrid`, which joins two other methods: one to buy and one to rebalance.
+
     It minimises ``error + penalty * q_norm(w, q)`` over long-only weights. With no penalty and a
     `max_assets` that is the paper's cardinality problem. With a penalty it is the q-norm problem,
     in which the number of assets follows from `q` and `penalty`. Under `WholeShares` every
@@ -145,11 +147,8 @@ class HybridHeuristic:
                 "the capital or loosen the bounds."
             )
         if self.error == "returns":
-            returns, index, periods = (
-                problem.returns[:, usable],
-                problem.benchmark,
-                problem.n_periods,
-            )
+            returns, index = problem.returns[:, usable], problem.benchmark
+            periods = problem.n_periods
             form = returns.T @ returns / periods, index @ returns / periods, index @ index / periods
         else:
             problem._require_history("error='weights'")

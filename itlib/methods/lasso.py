@@ -52,8 +52,8 @@ class Lasso:
 
     It honours `max_assets` and `allow_short`. With a setting, the budget and no refit, the result
     is ``"optimal"`` once its optimality conditions are verified, and its `objective` is the
-    quantity above. Its `details` hold the `variant`,
-    and the `penalty` and `max_error` that give the same point of the path.
+    quantity above. Its `details` hold the `variant`, and the `penalty` and `max_error` that give
+    the same point of the path.
 
     Parameters
     ----------

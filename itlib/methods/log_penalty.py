@@ -135,14 +135,8 @@ class _Descent:
                 run = 0
                 continue
             settled = np.abs(step - weights).max() < _CONVERGED
-            before, missed, weights, misses, value, run = (
-                weights,
-                misses,
-                step,
-                stepped,
-                reached,
-                run + 1,
-            )
+            before, missed = weights, misses
+            weights, misses, value, run = step, stepped, reached, run + 1
             if settled:
                 break
         return weights

@@ -59,9 +59,8 @@ class TurnoverPenalty:
     def solve(self, problem: Problem) -> Solution:
         """Return the run with the lowest objective once the penalty is added."""
         if isinstance(self.method, Forecast):
-            return replace(self.method, method=replace(self, method=self.method.method)).solve(
-                problem
-            )
+            inside = replace(self, method=self.method.method)
+            return replace(self.method, method=inside).solve(problem)
         best = self._run(problem)
         if problem.previous is None or not self.penalty:
             return best

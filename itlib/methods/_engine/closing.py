@@ -26,7 +26,7 @@ class Bench(NamedTuple):
     """Room to work, and what has been learnt about when the perspective bound pays."""
 
     lists: np.ndarray  # (2, n): the candidates and then the held assets; which are useful
-    tables: Array  # (2, n, n)
+    tables: Array  # (2, n, n), or (1, n, n) above _CUBIC assets
     vectors: Array  # (4, n)
     share: Array  # by number of candidates: the last `diagonal_share`
     gate: Array  # by places left: try it when the bound is above this share of the cutoff

@@ -24,9 +24,7 @@ class Node(NamedTuple):
     """The node at work. Issuers are numbered by slot, and the shared ones follow."""
 
     asset: np.ndarray  # the asset in each slot, or -1
-    choice: (
-        np.ndarray
-    )  # one for each slot, then one for each issuer, then whether closing was tried
+    choice: np.ndarray  # by slot, then by issuer, then whether closing was tried
     weights: Array  # by slot
     sizes: Array  # by issuer
 

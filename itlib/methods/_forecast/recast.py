@@ -29,7 +29,7 @@ class Recast(Problem):
 
     @property
     def previous(self) -> Array | None:
-        return self._history.previous
+        return self._history.previous  # a parallel backtest has to see that it was asked for
 
     @property
     def n_assets(self) -> int:
