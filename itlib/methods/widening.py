@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from itlib import _distances, dispersion
+from itlib import _distances, _spreading
 from itlib._arguments import Array, choice, whole
 from itlib.methods._beam import diversity
 from itlib.methods._beam.pool import Pool
@@ -80,7 +80,7 @@ class Widening(Settings):
         whole("seed", self.seed, 0)
         if self.shortlist is not None:
             whole("shortlist", self.shortlist)
-        choice("dispersion", self.dispersion, (*dispersion._OBJECTIVES, "random"))
+        choice("dispersion", self.dispersion, (*_spreading.OBJECTIVES, "random"))
         choice("pool", self.pool, ("new", "all", "each"))
         if not isinstance(self.improving, bool | np.bool_):
             raise TypeError(f"improving must be True or False, not {self.improving!r}.")
@@ -109,6 +109,6 @@ class Widening(Settings):
             if count == 1 or count >= len(pool):
                 return np.arange(min(count, len(pool)))
             row = diversity.rows(pool, later, self.diversity, self._distance, self.power)
-            return dispersion._choose(row, len(pool), count, self.dispersion)
+            return _spreading.choose(row, len(pool), count, self.dispersion)
 
         return Search(self, problem, self.width, Selector(choose, self.pool, self.improving)).run()
