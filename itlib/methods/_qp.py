@@ -10,7 +10,7 @@ from itlib.errors import SolverError
 _AT_BOUND = 1e-11
 # Added to the diagonal, to make a singular matrix definite. The first that works is used.
 _JITTERS = (1e-12, 1e-10, 1e-8, 1e-6)
-_EQUALITY = 5  # daqp's code for a constraint that must hold exactly
+EQUALITY = 5  # daqp's code for a constraint that must hold exactly
 
 
 class Fit(NamedTuple):
@@ -52,7 +52,7 @@ def _bounded(matrix: Array, lower: float, upper: float) -> Array:
     most, least = np.full(size + 1, min(upper, 1e30)), np.full(size + 1, max(lower, -1e30))
     most[-1] = least[-1] = 1.0
     sense = np.zeros(size + 1, dtype=np.intc)
-    sense[-1] = _EQUALITY
+    sense[-1] = EQUALITY
     for jitter in _JITTERS:
         hessian = matrix + jitter * np.diag(matrix.diagonal())
         weights, _, status, _ = daqp.solve(

@@ -8,11 +8,12 @@ import pandas as pd
 
 from itlib._arguments import Array, instance, number, positive, solver, whole
 from itlib.errors import DataError
+from itlib.methods._delegation import delegate
 from itlib.methods._forecast.covariance import factor_model, storminess, unseen_variance
 from itlib.methods._forecast.holdings import present_holdings
 from itlib.methods._forecast.recast import Recast
 from itlib.methods.swap_search import SwapSearch
-from itlib.problem import Method, Problem, Solution, _solution_of
+from itlib.problem import Method, Problem, Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,13 +141,14 @@ class Forecast:
 
     def solve(self, problem: Problem) -> Solution:
         """Return `method`'s answer on the forecast."""
-        estimate, name = self.estimate(problem), type(self.method).__name__
-        recast = Recast(problem, estimate.gram)
-        found = _solution_of(self.method.solve(recast), recast, name)
-        weights = pd.Series(estimate.index_weights, problem.assets, name="index weight")
-        details = {"method": name, "index_weights": weights, "drifts": estimate.drifts}
-        objective = recast.mse(found.weights) if found.objective is None else found.objective
-        return replace(found, objective=objective, details=details | dict(found.details))
+        estimate = self.estimate(problem)
+        found = delegate(self.method, Recast(problem, estimate.gram))
+        details = {
+            "method": found.details["method"],
+            "index_weights": pd.Series(estimate.index_weights, problem.assets, name="index weight"),
+            "drifts": estimate.drifts,
+        }
+        return replace(found, details=details | dict(found.details))
 
     def _labels(self, problem: Problem) -> bool | np.ndarray:
         if not isinstance(self.clusters, Mapping):

@@ -1,8 +1,9 @@
 """One method to buy a portfolio and another to rebalance it, as in Scozzari et al. (2012)."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from itlib._arguments import solver
+from itlib.methods._delegation import delegate
 from itlib.methods.branch_and_bound import BranchAndBound
 from itlib.methods.decs import Decs
 from itlib.problem import Method, Problem, Solution
@@ -48,7 +49,4 @@ class Hybrid:
 
     def solve(self, problem: Problem) -> Solution:
         """Return the answer of the method whose turn it is."""
-        method = self.first if problem.previous is None else self.then
-        answer = method.solve(problem)
-        solution = answer if isinstance(answer, Solution) else Solution(answer)
-        return replace(solution, details={"method": type(method).__name__, **solution.details})
+        return delegate(self.first if problem.previous is None else self.then, problem)

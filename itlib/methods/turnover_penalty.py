@@ -10,8 +10,9 @@ import numpy as np
 from itlib._arguments import number, solver, whole
 from itlib._feasibility import require_feasible
 from itlib.errors import InfeasibleError, SolverError, UnsupportedError
+from itlib.methods._delegation import delegate
 from itlib.methods.forecast import Forecast
-from itlib.problem import Method, Problem, Solution, _solution_of
+from itlib.problem import Method, Problem, Solution
 
 _CLOSE = 1e-4  # a range of limits that can save less than this share is not tried
 
@@ -95,15 +96,12 @@ class TurnoverPenalty:
             ) from error
 
     def _run(self, problem: Problem) -> Solution:
-        name = type(self.method).__name__
-        found = _solution_of(self.method.solve(problem), problem, name)
+        found = delegate(self.method, problem)
         if found.details.get("stopped") == "interrupt":
             raise KeyboardInterrupt
         before = 0.0 if problem.previous is None else problem.previous
         turnover = float(np.abs(found.weights - before).sum())
-        objective = problem.mse(found.weights) if found.objective is None else found.objective
-        details = {"method": name, **found.details, "turnover": turnover}
-        return replace(found, objective=objective, details=details)
+        return replace(found, details={**found.details, "turnover": turnover})
 
 
 def _value(solution: Solution, penalty: float) -> float:

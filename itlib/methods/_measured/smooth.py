@@ -7,11 +7,11 @@ import numpy as np
 from itlib._arguments import Array
 from itlib.errors import SolverError
 from itlib.methods._measured.losses import Clipped
+from itlib.methods._qp import EQUALITY
 
 _DAMPING = 1e-7  # added to the curvature, so that a step is finite
 _BEND = 1e-2  # the straight parts get this share of the curvature of a parabola that touches them
 _STEPS, _CONVERGED = 300, 1e-11
-_EQUALITY = 5  # daqp's code for a constraint that must hold exactly
 _FAR = 1e30
 
 
@@ -45,7 +45,7 @@ def smooth_weights(active: Array, loss: Clipped, region: Region, start: Array) -
     most = np.r_[np.full(size, min(region.upper, _FAR)), [1.0, _FAR][: len(rows)]]
     least = np.r_[np.full(size, max(region.lower, -_FAR)), [1.0, 0.0][: len(rows)]]
     sense = np.zeros(len(most), dtype=np.intc)
-    sense[size] = _EQUALITY
+    sense[size] = EQUALITY
     weights, value, misses = start, np.inf, active @ start
     for step in range(_STEPS):
         slopes = loss.slopes(misses)
