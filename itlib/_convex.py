@@ -12,6 +12,10 @@ _DUST = 1e-8  # an interior-point solver leaves weights this small where it mean
 _TOLERANCES = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-12}
 
 
+class OutOfReachError(UnsupportedError):
+    """No weights will do while every asset is held. A smaller set, or more trading, might."""
+
+
 class Region(NamedTuple):
     """Fully invested weights within bounds and, perhaps, within reach of the previous ones."""
 
@@ -70,7 +74,7 @@ def least_quadratic(
         for sign in (1, -1)
     )
     # Under a minimum weight a smaller set might reach it, so nothing is proven.
-    raise (UnsupportedError if region.lower > 0 else InfeasibleError)(
+    raise (OutOfReachError if region.lower > 0 else InfeasibleError)(
         f"a mean return of {target:.4g} per period is out of reach: under these constraints the "
         f"whole set gives {low:.4g} to {high:.4g}; set target in that range, or use 'tev'."
     )
@@ -104,7 +108,7 @@ def nearest(weights: Array, region: Region) -> Array:
     if _solve(cp.sum_squares(w - weights), region.rules(w)):
         return region.tidy(w.value)
     if region.lower > 0:
-        raise UnsupportedError(
+        raise OutOfReachError(
             f"Weighting holds every asset, and max_turnover={region.max_turnover} is too low to "
             f"bring them all to min_weight={region.lower}; raise the one or lower the other."
         )

@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from itlib._arguments import number, solver, whole
+from itlib._convex import OutOfReachError
 from itlib._feasibility import require_feasible
 from itlib.errors import InfeasibleError, SolverError, UnsupportedError
 from itlib.methods._delegation import delegate
@@ -87,8 +88,8 @@ class TurnoverPenalty:
         try:
             require_feasible(limited._limits())
             return self._run(limited)
-        except (InfeasibleError, SolverError):  # the other rules need more trading than this
-            return None
+        except (InfeasibleError, OutOfReachError, SolverError):
+            return None  # the other rules need more trading than this
         except UnsupportedError as error:
             raise UnsupportedError(
                 "TurnoverPenalty needs a method that honours max_turnover, and "

@@ -2,6 +2,7 @@ from itertools import combinations
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 
 import itlib
@@ -58,3 +59,11 @@ def test_a_method_without_a_turnover_limit_is_refused():
         itlib.track(NEW, None, TurnoverPenalty(1e-6, itlib.Greedy()), previous)
     with pytest.raises(ValueError, match="at least 0"):
         TurnoverPenalty(-np.e)
+
+
+def test_a_weighting_that_must_buy_every_asset_trades_no_more_than_it_must():
+    previous = pd.Series(1 / 3, MARKET.assets[:3])
+    method = TurnoverPenalty(1.0, itlib.Weighting())
+    found = itlib.track(NEW, Constraints(min_weight=0.05), method, previous)
+    need = 2 * 6 * 0.05
+    assert need - 1e-8 <= found.details["turnover"] < need + 0.01
