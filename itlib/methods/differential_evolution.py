@@ -69,6 +69,7 @@ class DifferentialEvolution:
             )
         for chance in self.noise_chances:
             number("each of noise_chances", chance, 0, 1)
+        object.__setattr__(self, "noise_chances", tuple(self.noise_chances))
 
     def solve(self, problem: Problem) -> Solution:
         """Return the best member of the last generation."""

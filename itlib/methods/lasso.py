@@ -92,6 +92,8 @@ class Lasso:
                 number(name, value, 0)
         if self.penalty is not None and self.max_error is not None:
             raise ValueError("penalty and max_error set the same thing; give only one of them.")
+        if not isinstance(self.refit, bool | np.bool_):
+            raise TypeError(f"refit must be True or False, not {self.refit!r}.")
 
     def path(self, problem: Problem) -> LassoPath:
         """Return this variant's whole path (``"budget"`` for ``"auto"``), whatever the limit."""

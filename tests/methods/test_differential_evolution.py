@@ -84,3 +84,9 @@ def test_bad_settings_are_named(bad):
 def test_constraints_it_cannot_honour_are_refused_by_name():
     with pytest.raises(itlib.UnsupportedError, match="min_weight"):
         itlib.track(MARKET, Constraints(min_weight=0.05), DifferentialEvolution())
+
+
+@pytest.mark.parametrize("kind", [list, np.array])
+def test_any_pair_of_chances_makes_the_same_method(kind):
+    methods = {DifferentialEvolution(noise_chances=each([0.1, 0.2])) for each in (kind, tuple)}
+    assert len(methods) == 1

@@ -188,3 +188,8 @@ def test_a_path_by_size_leaves_out_the_limits_that_the_budget_cannot_meet():
 def test_a_warning_reaches_the_reader_of_a_parallel_backtest():
     with pytest.warns(UserWarning, match="does not bind"):
         itlib.backtest(market_of(0), SHORT, Lasso(max_error=1), window=20, hold=5, n_jobs=2)
+
+
+def test_a_refit_that_is_not_true_or_false_is_refused():
+    with pytest.raises(TypeError, match="refit must be True or False, not 'no'"):
+        Lasso(refit="no")
