@@ -91,7 +91,19 @@ class Weighting:
             raise ValueError(f"{self.model!r} ignores risk_free; use 'max_sharpe', or omit it.")
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the model's weights for all of the problem's assets."""
+        """Return the model's weights for all of the problem's assets.
+
+        Examples
+        --------
+        Under risk parity, each asset has the same share of the variance:
+
+        >>> market = itlib.simulate(4, 100)
+        >>> problem = itlib.Problem(market.returns, market.benchmark)
+        >>> w = itlib.Weighting("risk_parity").solve(problem).weights
+        >>> parts = w * (np.cov(problem.returns, rowvar=False) @ w)
+        >>> (parts / parts.sum()).round(6).tolist()
+        [0.25, 0.25, 0.25, 0.25]
+        """
         problem.refuse_except(self, "min_weight", "max_weight", "max_turnover")
         if self.model not in ("mse", "equal"):
             problem._require_history(f"Weighting({self.model!r})")

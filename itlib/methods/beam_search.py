@@ -37,5 +37,16 @@ class BeamSearch(Settings):
         whole("width", self.width)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the fittest portfolio found."""
+        """Return the fittest portfolio found.
+
+        Examples
+        --------
+        A beam that is wide enough tries every set:
+
+        >>> market, rules = itlib.simulate(6, 100), itlib.Constraints(max_assets=3)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> found = itlib.BeamSearch(width=2**6, validation_share=0).solve(problem)
+        >>> np.allclose(found.weights, itlib.BranchAndBound().solve(problem).weights)
+        True
+        """
         return Search(self, problem, self.width, Selector()).run()

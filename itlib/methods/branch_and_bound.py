@@ -67,7 +67,20 @@ class BranchAndBound:
         whole("seed", self.seed, 0)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the best portfolio, or the best found within the limits."""
+        """Return the best portfolio, or the best found within the limits.
+
+        Examples
+        --------
+        Stopped early, it proves nothing but a bound:
+
+        >>> market, rules = itlib.simulate(30, 100), itlib.Constraints(max_assets=8)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> found = itlib.BranchAndBound(node_limit=1).solve(problem)
+        >>> found.optimal, found.details["stopped"]
+        (False, 'node_limit')
+        >>> bool(0 < found.lower_bound < problem.mse(found.weights))
+        True
+        """
         problem._refuse_whole_shares(self)
         run = _Run(problem, self)
         try:

@@ -85,7 +85,19 @@ class Decs:
         whole("seed", self.seed, 0)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the best member of the last generation."""
+        """Return the best member of the last generation.
+
+        Examples
+        --------
+        The history starts with the first population, and never rises:
+
+        >>> market, rules = itlib.simulate(10, 100), itlib.Constraints(max_assets=3)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> found = itlib.Decs(population=20, generations=30).solve(problem)
+        >>> history = found.details["history"]
+        >>> len(history), bool((np.diff(history) <= 0).all())
+        (31, True)
+        """
         from itlib.methods._decs.generations import DRAWS, evolve, new_population
         from itlib.methods._decs.repair import prepare
         from itlib.methods._decs.trial import Trial

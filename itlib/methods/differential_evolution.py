@@ -72,7 +72,19 @@ class DifferentialEvolution:
         object.__setattr__(self, "noise_chances", tuple(self.noise_chances))
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the best member of the last generation."""
+        """Return the best member of the last generation.
+
+        Examples
+        --------
+        The history starts with the first population, and never rises:
+
+        >>> market, rules = itlib.simulate(10, 100), itlib.Constraints(max_assets=3)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> found = itlib.DifferentialEvolution(population=20, generations=30).solve(problem)
+        >>> history = found.details["history"]
+        >>> len(history), bool((np.diff(history) <= 0).all())
+        (31, True)
+        """
         from itlib.methods._evolution_kernel import evolve
 
         problem.refuse_except(self, "max_assets")

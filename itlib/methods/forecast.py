@@ -111,7 +111,18 @@ class Forecast:
             raise TypeError("index_drifts must be True, False or None, and robust True or False.")
 
     def estimate(self, problem: Problem) -> Estimate:
-        """Make the forecast, without solving anything."""
+        """Make the forecast, without solving anything.
+
+        Examples
+        --------
+        It finds the index's weights from the returns alone:
+
+        >>> market = itlib.simulate(10, 250)
+        >>> problem = itlib.Problem(market.returns, market.benchmark)
+        >>> estimate = itlib.Forecast().estimate(problem)
+        >>> np.allclose(estimate.index_weights, market.index_weights.iloc[-1], atol=0.02)
+        True
+        """
         instance("problem", problem, Problem, "itlib.Problem(market.returns, market.benchmark)")
         problem._require_history("Forecast")
         returns, index = problem.returns, problem.benchmark
@@ -140,7 +151,21 @@ class Forecast:
         return Estimate(gram, held.weights, held.drifts)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return `method`'s answer on the forecast."""
+        """Return `method`'s answer on the forecast.
+
+        Examples
+        --------
+        The objective is the forecast error, not the error in the window:
+
+        >>> market, rules = itlib.simulate(10, 100), itlib.Constraints(max_assets=3)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> method = itlib.Forecast(itlib.Greedy())
+        >>> found, gram = method.solve(problem), method.estimate(problem).gram
+        >>> round(float(found.weights @ gram @ found.weights) / found.objective, 6)
+        1.0
+        >>> found.details["method"]
+        'Greedy'
+        """
         estimate = self.estimate(problem)
         found = delegate(self.method, Recast(problem, estimate.gram))
         details = {

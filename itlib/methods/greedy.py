@@ -54,7 +54,18 @@ class Greedy:
         number("ridge", self.ridge, 0)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the portfolio for ``problem.max_assets``."""
+        """Return the portfolio for ``problem.max_assets``.
+
+        Examples
+        --------
+        There is a weight for every asset, and it is zero for those not held:
+
+        >>> market, rules = itlib.simulate(10, 100), itlib.Constraints(max_assets=3)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> weights = itlib.Greedy().solve(problem).weights
+        >>> len(weights), int(np.count_nonzero(weights))
+        (10, 3)
+        """
         *_, last = self._steps(problem)
         solution = self._solution(problem, *last)
         return replace(solution, optimal=True) if problem.max_assets == 1 else solution

@@ -60,5 +60,17 @@ class HillClimbing(Settings):
     """
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the portfolio at which the climb stops."""
+        """Return the portfolio at which the climb stops.
+
+        Examples
+        --------
+        The objective is the error on the periods that were kept back:
+
+        >>> market, rules = itlib.simulate(10, 100), itlib.Constraints(max_assets=3)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> found = itlib.HillClimbing(validation_share=0.2).solve(problem)
+        >>> later = itlib.Problem(market.returns[80:], market.benchmark[80:])
+        >>> round(later.mse(found.weights) / found.objective, 6)
+        1.0
+        """
         return Search(self, problem, 1, Selector()).run()

@@ -48,5 +48,15 @@ class Hybrid:
         solver("then", self.then)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the answer of the method whose turn it is."""
+        """Return the answer of the method whose turn it is.
+
+        Examples
+        --------
+        >>> market = itlib.simulate(10, 100)
+        >>> method = itlib.Hybrid(first=itlib.Weighting("equal"), then=itlib.Greedy())
+        >>> bought = method.solve(itlib.Problem(market.returns, market.benchmark))
+        >>> again = itlib.Problem(market.returns, market.benchmark, previous=bought.weights)
+        >>> bought.details["method"], method.solve(again).details["method"]
+        ('Weighting', 'Greedy')
+        """
         return delegate(self.first if problem.previous is None else self.then, problem)

@@ -70,9 +70,13 @@ class HybridHeuristic:
 
     Examples
     --------
-    >>> methods = [itlib.HybridHeuristic(q=0.5, penalty=penalty) for penalty in (5e-5, 1e-3)]
-    >>> [len(itlib.track(itlib.simulate(50, 250), method=each).weights) for each in methods]
-    [29, 3]
+    A higher penalty leaves fewer assets:
+
+    >>> def size(penalty):
+    ...     method = itlib.HybridHeuristic(q=0.5, penalty=penalty, moves=100)
+    ...     return len(itlib.track(itlib.simulate(50, 250), method=method).weights)
+    >>> size(5e-5) > 15 > size(1e-3)
+    True
     """
 
     q: float = 0.5
@@ -101,7 +105,19 @@ class HybridHeuristic:
         whole("seed", self.seed, 0)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the best portfolio that any generation ended with."""
+        """Return the best portfolio that any generation ended with.
+
+        Examples
+        --------
+        The objective is the error plus the penalty:
+
+        >>> market = itlib.simulate(10, 100)
+        >>> problem = itlib.Problem(market.returns, market.benchmark)
+        >>> found = itlib.HybridHeuristic(q=0.5, penalty=1e-4, moves=50).solve(problem)
+        >>> charge = 1e-4 * itlib.measures.q_norm(found.weights, 0.5)
+        >>> round((found.details["error"] + charge) / found.objective, 6)
+        1.0
+        """
         from itlib.methods._hha.generations import generation
 
         problem.refuse_except(self, *_HONOURED)

@@ -96,7 +96,18 @@ class Lasso:
             raise TypeError(f"refit must be True or False, not {self.refit!r}.")
 
     def path(self, problem: Problem) -> LassoPath:
-        """Return this variant's whole path (``"budget"`` for ``"auto"``), whatever the limit."""
+        """Return this variant's whole path (``"budget"`` for ``"auto"``), whatever the limit.
+
+        Examples
+        --------
+        Without the budget, the path starts from nothing and the assets enter one by one:
+
+        >>> market = itlib.simulate(5, 100)
+        >>> problem = itlib.Problem(market.returns, market.benchmark)
+        >>> path = itlib.Lasso(variant="rescaled").path(problem)
+        >>> np.count_nonzero(path.weights, axis=1).tolist()
+        [0, 1, 2, 3, 4, 5]
+        """
         problem.refuse_except(self, "max_assets")
         fit = _Fit(problem, self.variant)
         penalties, weights = zip(*fit.knots(), strict=True)
@@ -105,7 +116,19 @@ class Lasso:
         )
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the portfolio at this setting, or at the one that meets ``max_assets``."""
+        """Return the portfolio at this setting, or at the one that meets ``max_assets``.
+
+        Examples
+        --------
+        Under the budget, a penalty removes short sales:
+
+        >>> returns, rules = itlib.simulate(3, 100).returns, itlib.Constraints(allow_short=True)
+        >>> problem = itlib.Problem(returns, returns @ [0.7, 0.5, -0.2], rules)
+        >>> itlib.Lasso(penalty=0.0).solve(problem).weights.round(6).tolist()
+        [0.7, 0.5, -0.2]
+        >>> float(itlib.Lasso(penalty=1.0).solve(problem).weights[-1])
+        0.0
+        """
         problem.refuse_except(self, "max_assets")
         fit = _Fit(problem, self.variant)
         if self.penalty is not None:

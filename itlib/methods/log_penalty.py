@@ -58,7 +58,19 @@ class LogPenalty:
             number("penalty", self.penalty, 0)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the portfolio at this penalty, or at the one that meets ``max_assets``."""
+        """Return the portfolio at this penalty, or at the one that meets ``max_assets``.
+
+        Examples
+        --------
+        The details give the penalty that it found, which leads to the same weights:
+
+        >>> market, rules = itlib.simulate(10, 100), itlib.Constraints(max_assets=3)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> found = itlib.LogPenalty().solve(problem)
+        >>> again = itlib.LogPenalty(penalty=found.details["penalty"]).solve(problem)
+        >>> np.allclose(again.weights, found.weights, atol=1e-3)
+        True
+        """
         problem.refuse_except(self, "max_assets", "max_weight")
         if self.measure != "mse":
             problem._require_history("LogPenalty")

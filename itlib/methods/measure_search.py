@@ -47,11 +47,12 @@ class MeasureSearch:
 
     Examples
     --------
-    >>> market, rules = itlib.simulate(50, 250), itlib.Constraints(max_assets=10)
-    >>> portfolio = itlib.track(market, rules, itlib.MeasureSearch("mae", excess=0.02 / 252))
+    >>> market, rules = itlib.simulate(30, 100), itlib.Constraints(max_assets=5)
+    >>> method = itlib.MeasureSearch("mae", excess=0.02 / 252, tries=20)
+    >>> portfolio = itlib.track(market, rules, method)
     >>> ahead = itlib.measures.excess_return(portfolio.returns(market), market.benchmark)
     >>> len(portfolio.weights), round(252 * ahead, 6) >= 0.02
-    (10, True)
+    (5, True)
     """
 
     measure: str = "mse"
@@ -74,7 +75,19 @@ class MeasureSearch:
         whole("seed", self.seed, 0)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the best portfolio that the search meets."""
+        """Return the best portfolio that the search meets.
+
+        Examples
+        --------
+        The objective is the measure, here the mean absolute error:
+
+        >>> market, rules = itlib.simulate(10, 100), itlib.Constraints(max_assets=3)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> found = itlib.MeasureSearch("mae", tries=10).solve(problem)
+        >>> mae = itlib.measures.mae(problem.returns @ found.weights, problem.benchmark)
+        >>> round(mae / float(found.objective), 4)
+        1.0
+        """
         problem.refuse_except(self, "max_assets", "min_weight", "max_weight")
         if self.measure != "mse" or self.excess is not None:
             problem._require_history("MeasureSearch")

@@ -75,7 +75,18 @@ class Miqp:
             raise TypeError(f"options must be a dict for cvxpy's solve, not {self.options!r}.")
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the solver's best portfolio."""
+        """Return the solver's best portfolio.
+
+        Examples
+        --------
+        It proves the same portfolio to be the best as `BranchAndBound` does:
+
+        >>> market, rules = itlib.simulate(5, 100), itlib.Constraints(max_assets=2)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> found = itlib.Miqp().solve(problem)
+        >>> found.optimal, np.allclose(found.weights, itlib.BranchAndBound().solve(problem).weights)
+        (True, True)
+        """
         from itlib.methods._engine.search import Engine
 
         problem._refuse_whole_shares(self)

@@ -64,7 +64,19 @@ class SwapSearch:
         whole("seed", self.seed, 0)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the best portfolio that the search meets."""
+        """Return the best portfolio that the search meets.
+
+        Examples
+        --------
+        It claims to be optimal only with a proof, as when there is no limit on assets:
+
+        >>> market = itlib.simulate(10, 100)
+        >>> for rules in (itlib.Constraints(max_assets=3), itlib.Constraints()):
+        ...     problem = itlib.Problem(market.returns, market.benchmark, rules)
+        ...     print(itlib.SwapSearch().solve(problem).optimal)
+        False
+        True
+        """
         from itlib.methods._engine.proof import Proof, compile_kernels
         from itlib.methods._engine.search import Engine, Swaps
 

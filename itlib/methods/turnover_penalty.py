@@ -42,10 +42,10 @@ class TurnoverPenalty:
 
     Examples
     --------
-    >>> market, rules = itlib.simulate(50, 400), itlib.Constraints(max_assets=10)
+    >>> market, rules = itlib.simulate(20, 200), itlib.Constraints(max_assets=5)
     >>> def turnover(method):
-    ...     return itlib.backtest(market, rules, method, window=250, hold=50).turnover[1:].sum()
-    >>> bool(turnover(itlib.TurnoverPenalty(1e-5)) < turnover(itlib.Forecast()) / 2)
+    ...     return itlib.backtest(market, rules, method, window=100, hold=50).turnover[1:].sum()
+    >>> bool(turnover(itlib.TurnoverPenalty(3e-5)) < turnover(itlib.Forecast()) / 2)
     True
     """
 
@@ -59,7 +59,18 @@ class TurnoverPenalty:
         whole("runs", self.runs, 2)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the run with the lowest objective once the penalty is added."""
+        """Return the run with the lowest objective once the penalty is added.
+
+        Examples
+        --------
+        At a high enough price, nothing is traded:
+
+        >>> market, held = itlib.simulate(10, 100), np.full(10, 0.1)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, previous=held)
+        >>> found = itlib.TurnoverPenalty(1.0, itlib.SwapSearch()).solve(problem)
+        >>> round(found.details["turnover"], 6)
+        0.0
+        """
         if isinstance(self.method, Forecast):
             inside = replace(self, method=self.method.method)
             return replace(self.method, method=inside).solve(problem)

@@ -99,7 +99,18 @@ class Widening(Settings):
         return self.distance
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the fittest portfolio that was ever on a shortlist."""
+        """Return the fittest portfolio that was ever on a shortlist.
+
+        Examples
+        --------
+        A width of one is hill-climbing:
+
+        >>> market, rules = itlib.simulate(10, 100), itlib.Constraints(max_assets=3)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> narrow = itlib.Widening(width=1).solve(problem)
+        >>> np.allclose(narrow.weights, itlib.HillClimbing().solve(problem).weights)
+        True
+        """
         rng = np.random.default_rng(self.seed)
         count = self.shortlist or (2 * self.width if self.width > 1 else 1)
 
