@@ -8,11 +8,12 @@ import pandas as pd
 
 from itlib._arguments import Array, instance, number, positive, solver, whole
 from itlib.errors import DataError
+from itlib.methods._delegation import delegate
 from itlib.methods._forecast.covariance import factor_model, storminess, unseen_variance
 from itlib.methods._forecast.holdings import present_holdings
 from itlib.methods._forecast.recast import Recast
 from itlib.methods.swap_search import SwapSearch
-from itlib.problem import Method, Problem, Solution, _solution_of
+from itlib.problem import Method, Problem, Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +111,18 @@ class Forecast:
             raise TypeError("index_drifts must be True, False or None, and robust True or False.")
 
     def estimate(self, problem: Problem) -> Estimate:
-        """Make the forecast, without solving anything."""
+        """Make the forecast, without solving anything.
+
+        Examples
+        --------
+        It finds the index's weights from the returns alone:
+
+        >>> market = itlib.simulate(10, 250)
+        >>> problem = itlib.Problem(market.returns, market.benchmark)
+        >>> estimate = itlib.Forecast().estimate(problem)
+        >>> np.allclose(estimate.index_weights, market.index_weights.iloc[-1], atol=0.02)
+        True
+        """
         instance("problem", problem, Problem, "itlib.Problem(market.returns, market.benchmark)")
         problem._require_history("Forecast")
         returns, index = problem.returns, problem.benchmark
@@ -129,9 +141,8 @@ class Forecast:
         shared -= (beta - 1) * np.mean(replica * held.misses) + np.mean(held.misses**2) / 2
         gram -= shared + shared[:, None]  # on the budget, w - b is (I - b 1') w
         gram *= self.blend
-        active = (returns - (replica - held.misses)[:, None]) * (
-            (1 - self.blend) / len(index)
-        ) ** 0.5
+        scale = ((1 - self.blend) / len(index)) ** 0.5
+        active = (returns - (replica - held.misses)[:, None]) * scale
         gram += active.T @ active
         if self.robust:
             gram.flat[:: len(gram) + 1] += unseen_variance(returns, problem.active_returns)
@@ -140,14 +151,29 @@ class Forecast:
         return Estimate(gram, held.weights, held.drifts)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return `method`'s answer on the forecast."""
-        estimate, name = self.estimate(problem), type(self.method).__name__
-        recast = Recast(problem, estimate.gram)
-        found = _solution_of(self.method.solve(recast), recast, name)
-        weights = pd.Series(estimate.index_weights, problem.assets, name="index weight")
-        details = {"method": name, "index_weights": weights, "drifts": estimate.drifts}
-        objective = recast.mse(found.weights) if found.objective is None else found.objective
-        return replace(found, objective=objective, details=details | dict(found.details))
+        """Return `method`'s answer on the forecast.
+
+        Examples
+        --------
+        The objective is the forecast error, not the error in the window:
+
+        >>> market, rules = itlib.simulate(10, 100), itlib.Constraints(max_assets=3)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, rules)
+        >>> method = itlib.Forecast(itlib.Greedy())
+        >>> found, gram = method.solve(problem), method.estimate(problem).gram
+        >>> round(float(found.weights @ gram @ found.weights) / found.objective, 6)
+        1.0
+        >>> found.details["method"]
+        'Greedy'
+        """
+        estimate = self.estimate(problem)
+        found = delegate(self.method, Recast(problem, estimate.gram))
+        details = {
+            "method": found.details["method"],
+            "index_weights": pd.Series(estimate.index_weights, problem.assets, name="index weight"),
+            "drifts": estimate.drifts,
+        }
+        return replace(found, details=details | dict(found.details))
 
     def _labels(self, problem: Problem) -> bool | np.ndarray:
         if not isinstance(self.clusters, Mapping):

@@ -1,8 +1,9 @@
 """One method to buy a portfolio and another to rebalance it, as in Scozzari et al. (2012)."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from itlib._arguments import solver
+from itlib.methods._delegation import delegate
 from itlib.methods.branch_and_bound import BranchAndBound
 from itlib.methods.decs import Decs
 from itlib.problem import Method, Problem, Solution
@@ -11,6 +12,8 @@ from itlib.problem import Method, Problem, Solution
 @dataclass(frozen=True, kw_only=True)
 class Hybrid:
     """Use `first` where nothing is held yet, and `then` at every rebalancing.
+
+    This is not `HybridHeuristic`, which is a search of its own from another paper.
 
     The first purchase has no turnover limit, and is often too hard to solve exactly. A limit on
     turnover leaves so few choices that the later problems are much easier. The defaults are the
@@ -21,7 +24,8 @@ class Hybrid:
     `first`.
 
     The status, bound and details are those of the method that ran, and ``details["method"]`` is
-    its name. ``"optimal"`` is said of one window, given what was held before it.
+    its name. For a `Forecast` or a `TurnoverPenalty` it is the name of the method inside.
+    ``"optimal"`` is said of one window, given what was held before it.
 
     Parameters
     ----------
@@ -44,8 +48,15 @@ class Hybrid:
         solver("then", self.then)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the answer of the method whose turn it is."""
-        method = self.first if problem.previous is None else self.then
-        answer = method.solve(problem)
-        solution = answer if isinstance(answer, Solution) else Solution(answer)
-        return replace(solution, details={"method": type(method).__name__, **solution.details})
+        """Return the answer of the method whose turn it is.
+
+        Examples
+        --------
+        >>> market = itlib.simulate(10, 100)
+        >>> method = itlib.Hybrid(first=itlib.Weighting("equal"), then=itlib.Greedy())
+        >>> bought = method.solve(itlib.Problem(market.returns, market.benchmark))
+        >>> again = itlib.Problem(market.returns, market.benchmark, previous=bought.weights)
+        >>> bought.details["method"], method.solve(again).details["method"]
+        ('Weighting', 'Greedy')
+        """
+        return delegate(self.first if problem.previous is None else self.then, problem)

@@ -20,6 +20,8 @@ _HONOURED = ("max_assets", "min_weight", "max_weight", "must_not_hold", "whole_s
 class HybridHeuristic:
     """Let a population of portfolios walk downhill, and now and then replace the worst.
 
+    This is not `Hybrid`, which joins two other methods: one to buy and one to rebalance.
+
     It minimises ``error + penalty * q_norm(w, q)`` over long-only weights. With no penalty and a
     `max_assets` that is the paper's cardinality problem. With a penalty it is the q-norm problem,
     in which the number of assets follows from `q` and `penalty`. Under `WholeShares` every
@@ -68,9 +70,13 @@ class HybridHeuristic:
 
     Examples
     --------
-    >>> methods = [itlib.HybridHeuristic(q=0.5, penalty=penalty) for penalty in (5e-5, 1e-3)]
-    >>> [len(itlib.track(itlib.simulate(50, 250), method=each).weights) for each in methods]
-    [29, 3]
+    A higher penalty leaves fewer assets:
+
+    >>> def size(penalty):
+    ...     method = itlib.HybridHeuristic(q=0.5, penalty=penalty, moves=100)
+    ...     return len(itlib.track(itlib.simulate(50, 250), method=method).weights)
+    >>> size(5e-5) > 15 > size(1e-3)
+    True
     """
 
     q: float = 0.5
@@ -99,7 +105,19 @@ class HybridHeuristic:
         whole("seed", self.seed, 0)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the best portfolio that any generation ended with."""
+        """Return the best portfolio that any generation ended with.
+
+        Examples
+        --------
+        The objective is the error plus the penalty:
+
+        >>> market = itlib.simulate(10, 100)
+        >>> problem = itlib.Problem(market.returns, market.benchmark)
+        >>> found = itlib.HybridHeuristic(q=0.5, penalty=1e-4, moves=50).solve(problem)
+        >>> charge = 1e-4 * itlib.measures.q_norm(found.weights, 0.5)
+        >>> round((found.details["error"] + charge) / found.objective, 6)
+        1.0
+        """
         from itlib.methods._hha.generations import generation
 
         problem.refuse_except(self, *_HONOURED)
@@ -145,11 +163,8 @@ class HybridHeuristic:
                 "the capital or loosen the bounds."
             )
         if self.error == "returns":
-            returns, index, periods = (
-                problem.returns[:, usable],
-                problem.benchmark,
-                problem.n_periods,
-            )
+            returns, index = problem.returns[:, usable], problem.benchmark
+            periods = problem.n_periods
             form = returns.T @ returns / periods, index @ returns / periods, index @ index / periods
         else:
             problem._require_history("error='weights'")

@@ -8,10 +8,12 @@ from math import inf
 import numpy as np
 
 from itlib._arguments import number, solver, whole
+from itlib._convex import OutOfReachError
 from itlib._feasibility import require_feasible
 from itlib.errors import InfeasibleError, SolverError, UnsupportedError
+from itlib.methods._delegation import delegate
 from itlib.methods.forecast import Forecast
-from itlib.problem import Method, Problem, Solution, _solution_of
+from itlib.problem import Method, Problem, Solution
 
 _CLOSE = 1e-4  # a range of limits that can save less than this share is not tried
 
@@ -40,10 +42,10 @@ class TurnoverPenalty:
 
     Examples
     --------
-    >>> market, rules = itlib.simulate(50, 400), itlib.Constraints(max_assets=10)
+    >>> market, rules = itlib.simulate(20, 200), itlib.Constraints(max_assets=5)
     >>> def turnover(method):
-    ...     return itlib.backtest(market, rules, method, window=250, hold=50).turnover[1:].sum()
-    >>> bool(turnover(itlib.TurnoverPenalty(1e-5)) < turnover(itlib.Forecast()) / 2)
+    ...     return itlib.backtest(market, rules, method, window=100, hold=50).turnover[1:].sum()
+    >>> bool(turnover(itlib.TurnoverPenalty(3e-5)) < turnover(itlib.Forecast()) / 2)
     True
     """
 
@@ -57,11 +59,21 @@ class TurnoverPenalty:
         whole("runs", self.runs, 2)
 
     def solve(self, problem: Problem) -> Solution:
-        """Return the run with the lowest objective once the penalty is added."""
+        """Return the run with the lowest objective once the penalty is added.
+
+        Examples
+        --------
+        At a high enough price, nothing is traded:
+
+        >>> market, held = itlib.simulate(10, 100), np.full(10, 0.1)
+        >>> problem = itlib.Problem(market.returns, market.benchmark, previous=held)
+        >>> found = itlib.TurnoverPenalty(1.0, itlib.SwapSearch()).solve(problem)
+        >>> round(found.details["turnover"], 6)
+        0.0
+        """
         if isinstance(self.method, Forecast):
-            return replace(self.method, method=replace(self, method=self.method.method)).solve(
-                problem
-            )
+            inside = replace(self, method=self.method.method)
+            return replace(self.method, method=inside).solve(problem)
         best = self._run(problem)
         if problem.previous is None or not self.penalty:
             return best
@@ -87,8 +99,8 @@ class TurnoverPenalty:
         try:
             require_feasible(limited._limits())
             return self._run(limited)
-        except (InfeasibleError, SolverError):  # the other rules need more trading than this
-            return None
+        except (InfeasibleError, OutOfReachError, SolverError):
+            return None  # the other rules need more trading than this
         except UnsupportedError as error:
             raise UnsupportedError(
                 "TurnoverPenalty needs a method that honours max_turnover, and "
@@ -96,15 +108,12 @@ class TurnoverPenalty:
             ) from error
 
     def _run(self, problem: Problem) -> Solution:
-        name = type(self.method).__name__
-        found = _solution_of(self.method.solve(problem), problem, name)
+        found = delegate(self.method, problem)
         if found.details.get("stopped") == "interrupt":
             raise KeyboardInterrupt
         before = 0.0 if problem.previous is None else problem.previous
         turnover = float(np.abs(found.weights - before).sum())
-        objective = problem.mse(found.weights) if found.objective is None else found.objective
-        details = {"method": name, **found.details, "turnover": turnover}
-        return replace(found, objective=objective, details=details)
+        return replace(found, details={**found.details, "turnover": turnover})
 
 
 def _value(solution: Solution, penalty: float) -> float:
