@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from itlib.methods.greedy import Greedy
 from itlib.problem import Problem, Solution
 
 
-class LassoPath(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class LassoPath:
     """The knots of a LASSO's path. Between two knots the weights move in a straight line.
 
     Examples
