@@ -107,6 +107,16 @@ class Published:
 
         The keys are `paper`, `item`, `labels` (the columns that name a row, separated by commas)
         and, optionally, `decimals`. Other comment lines are for people.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> lines = ["# paper: A paper", "# item: Table 1", "# labels: K", "K,error", "5,0.42"]
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "table.csv")
+        ...     _ = path.write_text("\\n".join(lines))
+        ...     itlib.replication.Published.read(path).values["error"].to_dict()
+        {5: 0.42}
         """
         try:
             lines = Path(path).read_text(encoding="utf-8").splitlines()
@@ -142,6 +152,14 @@ class Published:
             Which part of the table `ours` is. Required unless it is all of it.
         note : str
             The cause of a difference, or the causes ruled out.
+
+        Examples
+        --------
+        >>> paper = itlib.replication.Published("A paper", "Table 1", pd.DataFrame({"mean": [0.5]}))
+        >>> ours = pd.DataFrame({"mean": [0.75]})
+        >>> verdict = paper.reproduce(ours, tolerance=0.01, data="the paper's")
+        >>> verdict.verdict, verdict.largest_difference
+        ('differs', 0.25)
         """
         number("tolerance", tolerance, 0)
         theirs = self._matching(ours, part)
@@ -177,6 +195,14 @@ class Published:
 
         `claim` is what the paper concludes, in words, and `holds` is that claim computed on our
         results. The other arguments are those of `reproduce`.
+
+        Examples
+        --------
+        >>> rules = itlib.Constraints(max_assets=5)
+        >>> errors = itlib.track_path(itlib.simulate(20, 100), rules, itlib.Greedy()).rmse()
+        >>> figure = itlib.replication.Published("A paper", "Figure 1")
+        >>> figure.check_claim("the error falls", errors[5] < errors[1], data="simulated").verdict
+        'consistent'
         """
         if not isinstance(holds, bool | np.bool_):
             raise TypeError(f"holds must be True or False, not {type(holds).__name__}; use .all().")
@@ -189,7 +215,13 @@ class Published:
         return self._verdict("consistent" if holds else "differs", **fields)
 
     def not_checkable(self, why: str, *, part: str = "") -> Verdict:
-        """Record that no comparison is possible, and why."""
+        """Record that no comparison is possible, and why.
+
+        Examples
+        --------
+        >>> itlib.replication.Published("A paper", "Table 3").not_checkable("No data.").verdict
+        'not checkable'
+        """
         return self._verdict("not checkable", part=part, note=why)
 
     def _matching(self, ours: pd.DataFrame, part: str) -> pd.DataFrame:
@@ -232,7 +264,8 @@ class Published:
 def scorecard(folder: str | Path) -> pd.DataFrame:
     """Collect the verdicts shown in the notebooks under `folder`, one row each.
 
-    The columns are `Verdict`'s attributes and the `notebook`'s path within the folder.
+    The columns are `Verdict`'s attributes, the `notebook`'s path within the folder, and the
+    `section`, which is the last heading above the verdict.
 
     Examples
     --------
@@ -248,7 +281,11 @@ def scorecard(folder: str | Path) -> pd.DataFrame:
         name = path.relative_to(root)
         if any(part.startswith((".", "_")) for part in name.parts):
             continue  # checkpoints and builds hold stale copies
+        place = {"notebook": name.as_posix(), "section": ""}
         for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
+            if cell.get("cell_type") == "markdown":
+                for heading in re.findall(r"^#+ (.+)", "".join(cell["source"]), re.MULTILINE):
+                    place["section"] = heading
             records = (output.get("data", {}).get(_RECORD) for output in cell.get("outputs", []))
-            rows += [record | {"notebook": name.as_posix()} for record in records if record]
-    return table(pd.DataFrame(rows, columns=[*_FIELDS, "notebook"]))
+            rows += [record | place for record in records if record]
+    return table(pd.DataFrame(rows, columns=[*_FIELDS, "notebook", "section"]))

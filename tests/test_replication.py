@@ -58,10 +58,12 @@ def test_claims(paper):
 def test_the_scorecard_holds_what_the_notebooks_show(paper, tmp_path):
     shown = [paper.reproduce(paper.values + 1, tolerance=0.1, data="a"), paper.not_checkable("why")]
     outputs = [nbformat.v4.new_output("display_data", v._repr_mimebundle_()) for v in shown]
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(outputs=outputs)])
+    text = nbformat.v4.new_markdown_cell("# A study\n\n## Table 1\n\nSee #2.")
+    notebook = nbformat.v4.new_notebook(cells=[text, nbformat.v4.new_code_cell(outputs=outputs)])
     for folder in ("part", ".ipynb_checkpoints"):
         (tmp_path / folder).mkdir()
         (tmp_path / folder / "study.ipynb").write_text(json.dumps(notebook))
     card = scorecard(tmp_path)
     assert card["verdict"].tolist() == ["differs", "not checkable"]
+    assert set(card["section"]) == {"Table 1"}
     assert card.loc[0, ["notebook", "largest_difference"]].tolist() == ["part/study.ipynb", 1.0]
