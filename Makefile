@@ -12,12 +12,19 @@ endif
 
 # The scorecard reads the other notebooks' outputs, so it runs last.
 SCORECARD := book/back/scorecard.ipynb
-NOTEBOOKS ?= $(filter-out $(SCORECARD),$(wildcard book/*/*.ipynb))
+STARTERS := $(wildcard book/teaching/*.ipynb)
+NOTEBOOKS ?= $(filter-out $(SCORECARD) $(STARTERS),$(wildcard book/*/*.ipynb))
 
-.PHONY: book install test lint lab notebooks results benchmarks clean
+# EDITION=student builds in _build/student, from a copy without the solutions.
+EDITION ?= full
 
-book: install
-	$(BIN)/jupyter-book build --all --warningiserror --keep-going .
+.PHONY: book pdf slides site grade install test lint lab notebooks results benchmarks clean
+
+book pdf slides site: install
+	$(BIN)/python -m publishing $@ --edition $(EDITION)
+
+grade: install
+	@$(BIN)/python -m publishing grade $(WORK)
 
 install: .venv/installed
 
@@ -39,7 +46,10 @@ lab: install
 
 notebooks: install
 	$(BIN)/jupyter nbconvert --to notebook --execute --inplace \
+		--ExecutePreprocessor.extra_arguments=--InlineBackend.figure_format=retina \
 		--ExecutePreprocessor.record_timing=False $(NOTEBOOKS) $(SCORECARD)
+	$(BIN)/python -m publishing starters
+	$(BIN)/python -m publishing cover
 
 results: install
 	$(BIN)/python -m book.choosing.timings

@@ -8,10 +8,23 @@ exclude_patterns: [".*", "**/.ipynb_checkpoints", _build]
 execute:
   execute_notebooks: "off"
 
+# Give the address, such as https://github.com/you/index-tracking, to get Colab and Binder buttons.
+repository:
+  url: ""
+  branch: main
+
+launch_buttons:
+  notebook_interface: jupyterlab
+  binderhub_url: https://mybinder.org
+  colab_url: https://colab.research.google.com
+
 parse:
   myst_enable_extensions: [dollarmath, colon_fence, deflist]
 
 sphinx:
+  recursive_update: true
+  local_extensions:
+    publishing.buttons: .
   extra_extensions:
     - sphinx-mathjax-offline
     - sphinx.ext.autodoc
@@ -30,4 +43,3 @@ sphinx:
     html_theme_options:
       navbar_persistent: []
       home_page_in_toc: true
-      launch_buttons: {}

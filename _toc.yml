@@ -39,6 +39,12 @@ parts:
       - file: book/beyond/forecast
       - file: book/beyond/contest
       - file: book/beyond/own
+  - caption: Teaching
+    chapters:
+      - file: book/teaching/guide
+      - file: book/teaching/assignment1
+      - file: book/teaching/assignment2
+      - file: book/teaching/assignment3
   - caption: Back matter
     chapters:
       - file: book/back/scorecard
@@ -64,6 +70,9 @@ parts:
           - file: book/solutions/forecast
           - file: book/solutions/contest
           - file: book/solutions/own
+          - file: book/solutions/assignment1
+          - file: book/solutions/assignment2
+          - file: book/solutions/assignment3
       - file: book/back/data
       - file: book/back/notation
       - file: book/back/api

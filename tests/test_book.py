@@ -7,12 +7,20 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import itlib
+from publishing import contents
 
 ROOT = Path(__file__).parents[1]
-NOTEBOOKS = sorted(ROOT.glob("book/*/*.ipynb"))
+NOTEBOOKS = sorted(set(ROOT.glob("book/*/*.ipynb")) - set(ROOT.glob("book/teaching/*")))
+CHAPTERS = [page for part in contents.parts(ROOT) if part.numbered for page in part.pages]
+
+
+def prose(path):
+    cells = json.loads(path.read_text("utf-8"))["cells"]
+    return "\n\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
@@ -20,8 +28,12 @@ def test_a_notebook_is_listed_run_clean_and_captioned(path):
     assert path.relative_to(ROOT).with_suffix("").as_posix() in (ROOT / "_toc.yml").read_text()
     notebook = json.loads(path.read_text("utf-8"))
     code = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
-    assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
+    sliders = [cell for cell in code if "interact(" in "".join(cell["source"])]
+    assert not any(cell["outputs"] for cell in sliders)  # a saved widget opens as an error
+    counts = [cell["execution_count"] for cell in code if cell not in sliders]
+    assert counts == list(range(1, len(counts) + 1))
     for cell in code:
+        assert not any(line.startswith("## ") for line in cell["source"]), "a heading in code"
         for output in cell["outputs"]:
             assert output["output_type"] != "error"
             assert output.get("name") != "stderr"
@@ -39,22 +51,56 @@ def test_the_opening_example_runs(page, capsys):
     assert "tracking_error" in capsys.readouterr().out
 
 
-def test_the_site_needs_no_network_and_documents_every_public_name(tmp_path):
-    command = ["-c", "from jupyter_book.cli.main import main; main()", "build", "-W", ROOT]
-    subprocess.run([sys.executable, *command, "--path-output", tmp_path], check=True)
-    site = tmp_path / "_build" / "html"
-    for page in site.glob("book/**/*.html"):
-        html = page.read_text("utf-8")
-        loaded = re.findall(r'<(?:script|link|img)\b[^>]*\b(?:src|href)="([^"#?]+)', html)
-        assert [name for name in loaded if not (page.parent / name).exists()] == [], page.name
-        assert 'class="math' not in html or any("mathjax" in name for name in loaded)
+def test_the_readme_example_has_ten_lines():
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    assert len(example.splitlines()) <= 10
 
-    reference = (site / "book" / "back" / "api.html").read_text("utf-8")
-    modules = ("measures", "plots", "replication")
-    names = [name for name in itlib.__all__ if name not in modules]
-    names += [f"{module}.{name}" for module in modules for name in getattr(itlib, module).__all__]
-    names.append("sklearn.IndexTracker")
-    assert [name for name in names if f'id="itlib.{name}"' not in reference] == []
+
+def test_the_citation_names_this_version():
+    assert contents.read_yaml(ROOT / "CITATION.cff")["version"] == itlib.__version__
+
+
+def test_no_verdict_has_changed():
+    """Saving a chapter again would satisfy nbval, so the verdicts are also kept apart from it."""
+    known = pd.read_csv(ROOT / "tests" / "verdicts.csv", keep_default_na=False)
+    shown = itlib.replication.scorecard(ROOT / "book")[known.columns]
+    assert sorted(shown.to_numpy().tolist()) == sorted(known.to_numpy().tolist())
+
+
+def exercises(chapter):
+    last = prose(ROOT / f"{chapter}.ipynb").partition("## Exercises")[2]
+    return re.findall(r"^(\d)\. \*\*(.+?)\.?\*\*", last, re.MULTILINE)
+
+
+@pytest.mark.parametrize("chapter", CHAPTERS)
+def test_every_exercise_has_a_solution(chapter):
+    solutions = prose(ROOT / "book" / "solutions" / f"{Path(chapter).name}.ipynb")
+    assert 3 <= len(exercises(chapter)) <= 5
+    assert re.findall(r"^## (\d)\. (.+)", solutions, re.MULTILINE) == exercises(chapter)
+
+
+@pytest.mark.parametrize("plan", ["One lecture", "A four-week module", "A twelve-week course"])
+def test_a_teaching_plan_keeps_the_order_that_the_chapters_need(plan):
+    guide = (ROOT / "book" / "teaching" / "guide.md").read_text("utf-8")
+
+    def rows(title):
+        section = guide.partition(f"## {title}\n")[2].partition("\n## ")[0]
+        return [line.split("|")[1:] for line in re.findall(r"^\| \d.*", section, re.MULTILINE)]
+
+    def numbers(cell):
+        return [int(number) for number in re.findall(r"\d+", cell)]
+
+    listed = rows("What each chapter needs")
+    assert ["book/" + re.search(r"\.\./(.+)\.ipynb", row[1])[1] for row in listed] == CHAPTERS
+    taught = set()
+    for row in rows(plan):
+        for chapter in numbers(row[1]):
+            assert set(numbers(listed[chapter - 1][2])) <= taught, chapter
+            taught.add(chapter)
+        for chapter, exercise in re.findall(r"(\d+)\.(\d)", row[3]):
+            assert int(chapter) in taught
+            assert int(exercise) <= len(exercises(CHAPTERS[int(chapter) - 1]))
+    assert taught >= {1, 2, 3, 4}
 
 
 @pytest.mark.parametrize(("required", "exit_code"), [("0", 0), ("1", 1)])

@@ -1,0 +1,23 @@
+"""The tools that turn `book/` into a site, a PDF, slides and assignments.
+
+=================  ==============================================================
+`__main__.py`      the commands behind the Makefile's targets
+`contents.py`      the parts and pages that `_toc.yml` lists
+`edition.py`       the student edition: a copy of the project without solutions
+`website.py`       the site, with or without its downloads
+`buttons.py`       the Sphinx extension behind the download and launch buttons
+`typeset.py`       HTML or Markdown to PDF, by pandoc and Typst
+`pdf.py`           the built site as one PDF
+`slides.py`        a deck for each part, from `book/slides/` and the chapters
+`cover.py`         the README's figure
+`assignments.py`   starters from the solved assignments, and marks for a submission
+=================  ==============================================================
+"""
+
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+class PublishingError(Exception):
+    """Something that the user can mend. The message says how."""

@@ -1,0 +1,60 @@
+"""Build the book's site, PDF or slides, or prepare and mark its assignments."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from publishing import ROOT, PublishingError, assignments, cover, edition, pdf, slides, website
+from publishing.buttons import WHOLE_BOOK
+
+BUILDS = {
+    "book": "the site",
+    "pdf": "the site, and the whole book as one PDF",
+    "slides": "a deck for each part",
+    "site": "the site, with the PDF and the slides among its downloads",
+}
+
+
+def _build(what: str, root: Path) -> list[Path]:
+    built, files = root / "_build", []
+    if what in ("pdf", "site"):
+        files.append(pdf.build(root, website.build(root, root), built / WHOLE_BOOK))
+    if what in ("slides", "site"):
+        files += slides.build(root, built / "slides")
+    if what in ("book", "site"):
+        files.append(website.build(root, root, tuple(files)) / "index.html")
+    return files
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m publishing", description=__doc__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, text in BUILDS.items():
+        command = commands.add_parser(name, help=text)
+        command.add_argument("--edition", choices=["full", "student"], default="full")
+    commands.add_parser("starters", help="write the assignments' starters from their solutions")
+    commands.add_parser("cover", help="draw the README's figure")
+    grade = commands.add_parser("grade", help="run the checks on students' notebooks")
+    grade.add_argument("notebooks", nargs="+", type=Path, help="files, or folders of them")
+    options = parser.parse_args(arguments)
+
+    try:
+        if options.command == "grade":
+            assignments.report(options.notebooks, ROOT)
+            return
+        if options.command == "starters":
+            written = assignments.write_starters(ROOT)
+        elif options.command == "cover":
+            written = [cover.draw(ROOT / "book" / "cover.png")]
+        elif options.edition == "student":
+            written = _build(options.command, edition.student_copy(ROOT, ROOT / "_build/student"))
+        else:
+            written = _build(options.command, ROOT)
+    except PublishingError as error:
+        sys.exit(f"error: {error}")
+    for path in written:
+        print("Wrote", path.relative_to(ROOT))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,115 @@
+"""The site, its student edition and its PDF, each built once."""
+
+import re
+
+import nbformat
+import pytest
+from pypdf import PdfReader
+
+import itlib
+from publishing import ROOT, contents, edition, pdf, website
+
+ADDRESS = "https://github.com/someone/tracking"
+GREEDY = "book/choosing/greedy"
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    return website.build(ROOT, tmp_path_factory.mktemp("full"))
+
+
+@pytest.fixture(scope="module")
+def student(tmp_path_factory):
+    """The student edition, built with a repository's address and two downloads."""
+    copy = edition.student_copy(ROOT, tmp_path_factory.mktemp("student"))
+    config = copy / "_config.yml"
+    config.write_text(config.read_text("utf-8").replace('url: ""', f"url: {ADDRESS}.git"), "utf-8")
+    folder = tmp_path_factory.mktemp("downloads")
+    downloads = folder / "index-tracking.pdf", folder / "choosing.pdf"
+    for path in downloads:
+        path.write_bytes(b"%PDF")
+    website.build(copy, copy, downloads)
+    return copy
+
+
+def links(page):
+    return re.findall(r'<a\b[^>]*\bhref="([^"#]+)', page.read_text("utf-8"))
+
+
+def test_the_site_needs_no_network_and_has_no_dead_link(site):
+    for page in site.glob("book/**/*.html"):
+        html = page.read_text("utf-8")
+        loaded = re.findall(r'<(?:script|link|img)\b[^>]*\b(?:src|href)="([^"#?]+)', html)
+        linked = [name for name in links(page) if "://" not in name]
+        assert [n for n in loaded + linked if not (page.parent / n).exists()] == [], page.name
+        assert 'class="math' not in html or any("mathjax" in name for name in loaded)
+
+
+def test_the_site_documents_every_public_name(site):
+    reference = (site / "book" / "back" / "api.html").read_text("utf-8")
+    modules = ("measures", "plots", "replication")
+    names = [name for name in itlib.__all__ if name not in modules]
+    names += [f"{module}.{name}" for module in modules for name in getattr(itlib, module).__all__]
+    names.append("sklearn.IndexTracker")
+    assert [name for name in names if f'id="itlib.{name}"' not in reference] == []
+
+
+def test_launch_buttons_appear_only_with_an_address(site):
+    found = links(site / f"{GREEDY}.html")
+    assert f"../../_sources/{GREEDY}.ipynb" in found
+    if not contents.read_yaml(ROOT / "_config.yml")["repository"]["url"]:
+        assert not [link for link in found if "colab" in link or "binder" in link]
+
+
+def test_launch_and_download_buttons_lead_to_the_chapter(student):
+    site = student / "_build" / "html"
+    found, address = links(site / f"{GREEDY}.html"), contents.read_yaml(student / "_config.yml")
+    name = address["repository"]["url"].removeprefix("https://github.com/").removesuffix(".git")
+    assert f"https://mybinder.org/v2/gh/{name}/main?urlpath=lab/tree/{GREEDY}.ipynb" in found
+    colab = f"https://colab.research.google.com/github/{name}/blob/gh-pages/colab/{GREEDY}.ipynb"
+    assert colab in found
+    assert {"../../downloads/index-tracking.pdf", "../../downloads/choosing.pdf"} <= set(found)
+    assert not [link for link in links(site / "book/rules/ucits.html") if "rules.pdf" in link]
+
+    first, *rest = nbformat.read(site / f"colab/{GREEDY}.ipynb", 4).cells
+    assert f"--branch main https://github.com/{name} " in first.source
+    assert first.source.endswith("/book/choosing")
+    chapter = nbformat.read(student / f"{GREEDY}.ipynb", 4).cells
+    assert [cell.source for cell in rest] == [cell.source for cell in chapter]
+
+
+def test_no_solution_is_anywhere_in_the_student_edition(student, site):
+    def leaks(folder):
+        telltale = re.compile(r"Solutions: [A-Z]|solutions/\w+\.(html|ipynb|md)|Marking\.")
+        pages = (p for p in folder.rglob("*") if p.suffix in {".html", ".ipynb", ".md", ".js"})
+        return [page.name for page in pages if telltale.search(page.read_text("utf-8"))]
+
+    assert {"greedy.html", "assignment1.ipynb", "searchindex.js"} <= set(leaks(site))
+    assert leaks(student) == []
+    assert "<h2>Exercises" in (student / f"_build/html/{GREEDY}.html").read_text("utf-8")
+    assert (student / "_build/html/book/teaching/assignment1.html").exists()
+
+
+def test_a_second_student_copy_drops_what_is_gone(tmp_path):
+    stale = [tmp_path / "book/solutions/old.md", tmp_path / "_build/html/old.html"]
+    for path in stale:
+        path.parent.mkdir(parents=True)
+        path.touch()
+    edition.student_copy(ROOT, tmp_path)
+    assert not any(path.exists() for path in stale)
+
+
+def test_the_pdf_has_every_chapter_on_the_page_that_its_contents_give(site, tmp_path):
+    book = PdfReader(pdf.build(ROOT, site, tmp_path / "book.pdf"))
+    texts = [" ".join(page.extract_text().split()) for page in book.pages]
+    table = " ".join(texts[1:9])
+    chapters = [page for part in contents.parts(ROOT) if part.numbered for page in part.pages]
+    for number, name in enumerate(chapters, start=1):
+        first = nbformat.read(ROOT / f"{name}.ipynb", 4).cells[0].source
+        title = f"{number}. {first.splitlines()[0].removeprefix('# ')}"
+        page = int(re.search(rf"{re.escape(title)}[ .]+(\d+)", table)[1])
+        assert texts[page - 1].startswith(title) and texts[page - 1].endswith(str(page))
+
+    assert not [text for text in texts if re.search(r"\\(frac|top|sum)|Show code cell", text)]
+    drawn = sum(len(page["/Resources"].get("/XObject", ())) for page in book.pages)
+    assert drawn == len(list((site / "_images").iterdir()))
