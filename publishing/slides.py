@@ -3,12 +3,13 @@
 An outline is Markdown with three conventions:
 
 ``# greedy``
-    Starts that chapter of the part. The deck opens it with the chapter's question, and closes it
+    Starts that chapter of the part. The deck opens it with the chapter's opening question, and closes it
     with its "What to remember".
 ``## A title``
     Starts a slide.
 ``![The same three]``
     On a line of its own, the chapter's figure or table whose caption begins with those words.
+    A slide has at most one.
 """
 
 import base64
@@ -53,17 +54,14 @@ def _deck(root: Path, part: Part, work: Path) -> str:
     for page, (_, text) in zip(part.pages, chapters, strict=True):
         notebook = nbformat.read(root / f"{page}.ipynb", 4)
         prose = "\n\n".join(c.source for c in notebook.cells if c.cell_type == "markdown")
-        title = prose.splitlines()[0].removeprefix("# ")
-        question = re.search(r"\*\*(.+?\?)\*\*", prose, re.DOTALL)
+        prose = re.sub(r"\[([^\]]+)\]\([^)]+\)", r"\1", prose)  # links lead nowhere in a deck
+        opening = re.match(r"# (.+?)\n\n(.+?\?\*\*)", prose, re.DOTALL)
         points = re.search(r"## What to remember\s+(.+?)\n\n", prose, re.DOTALL)
-        if not question or not points:
+        if not opening or not points:
             raise PublishingError(f"{page} needs a question in bold, and 'What to remember'.")
-        slides.append(_call("chapter", title, question[1]))
-        for heading, body in _split(text, "##"):
-            shown = [_exhibit(notebook, page, words, work) for words in EXHIBIT.findall(body)]
-            slides.append(_call("slide", heading, EXHIBIT.sub("", body), *shown))
-        unlinked = re.sub(r"\[([^\]]+)\]\([^)]+\)", r"\1", points[1])
-        slides.append(_call("slide", "What to remember", unlinked))
+        slides.append(_call("chapter", *opening.groups()))
+        slides += [_slide(title, body, notebook, page, work) for title, body in _split(text, "##")]
+        slides.append(_call("words-slide", "What to remember", points[1]))
     return "\n\n".join(slides)
 
 
@@ -80,24 +78,30 @@ def _call(function: str, *markdown: str) -> str:
     return _raw(f"#{function}[") + _raw("][").join(markdown) + _raw("]")
 
 
-def _exhibit(notebook: nbformat.NotebookNode, page: str, words: str, work: Path) -> str:
-    """The one figure or table of a chapter whose caption begins with `words`."""
+def _slide(title: str, body: str, notebook: nbformat.NotebookNode, page: str, work: Path) -> str:
+    wanted, body = EXHIBIT.findall(body), EXHIBIT.sub("", body)
+    if not wanted:
+        return _call("words-slide", title, body)
+    if len(wanted) > 1:
+        raise PublishingError(f"the slide {title!r} shows {len(wanted)} things; split it.")
+
     found = []
-    for cell in notebook.cells:
+    for position, cell in enumerate(notebook.cells):
         notes = cell.metadata.get("mystnb", {})
         for data in (output.get("data", {}) for output in cell.get("outputs", [])):
-            if "image/png" in data and notes["figure"]["caption"].startswith(words):
-                path = work / f"{Path(page).name}-{cell.id}.png"
+            if "image/png" in data and notes["figure"]["caption"].startswith(wanted[0]):
+                path = work / f"{Path(page).name}-{position}.png"
                 path.write_bytes(base64.b64decode(data["image/png"]))
-                texts = path.name, notes["image"]["alt"], notes["figure"]["caption"]
-                found.append(f"#picture({', '.join(map(quoted, texts))})")
+                texts = map(quoted, (path.name, notes["image"]["alt"], notes["figure"]["caption"]))
+                found.append(_call(f"figure-slide({', '.join(texts)})", title, body))
             elif "<caption>" in data.get("text/html", ""):
                 table = BeautifulSoup(data["text/html"], "html.parser")
-                if table.caption.get_text().startswith(words):
+                if table.caption.get_text().startswith(wanted[0]):
                     plain_tables(table)
-                    found.append(f"#results[{to_typst(str(table), 'html')}]")
+                    shown = _raw(to_typst(str(table), "html"))
+                    found.append(_call("table-slide", title, body, shown))
     if len(found) != 1:
         raise PublishingError(
-            f"{len(found)} captions in {page} begin with {words!r}; quote the start of just one."
+            f"{len(found)} captions in {page} begin with {wanted[0]!r}; quote the start of one."
         )
-    return _raw(found[0])
+    return found[0]

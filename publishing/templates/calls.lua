@@ -17,12 +17,15 @@ function Table(tbl)
   return tbl
 end
 
--- The site's equations carry their own numbers.
 function Math(math)
+  -- Typst would put a space between a word and its argument, as in MSE(w).
+  math.text = math.text:gsub("\\text({%a+})%(", "\\operatorname%1(")
+  -- The site's equations carry their own numbers.
   local number = math.text:match("\\tag{(.-)}")
   if number then
     math.text = math.text:gsub("\\tag{.-}", "")
     local opening = pandoc.RawInline("typst", '#numbered("' .. number .. '")[')
     return { opening, math, pandoc.RawInline("typst", "]") }
   end
+  return math
 end
