@@ -54,6 +54,10 @@ def _colab_copy(app: Sphinx, page: str) -> str:
 
 
 def _mend_buttons(app: Sphinx, page: str, _: str, context: dict[str, Any], doctree: Any) -> None:
+    # Jupyter Book sets up Thebe, which has no button here, twice. Browsers log that as an error.
+    scripts = context["script_files"]
+    scripts[:] = [each for each in scripts if "THEBE_JS_URL" not in each.attributes.get("body", "")]
+
     groups = {g.get("label"): g.get("buttons", []) for g in context.get("header_buttons", [])}
     for button in groups.get("launch-buttons", []):
         if button["text"] == "Colab":

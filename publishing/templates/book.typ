@@ -33,6 +33,10 @@
   show: equations
   show image: it => align(center, it)
   show box: it => if it.body != none and it.body.func() == image { it.body } else { it }
+  show terms.item: it => block(breakable: false, {
+    strong(it.term)
+    pad(left: 1.2em, top: -0.4em, it.description)
+  })
   show quote.where(block: true): it => barred(luma(180), it.body)
   show raw.where(block: true): it => {
     let fill = if it.lang == "python" { luma(246) }

@@ -13,13 +13,18 @@
 #let ruled(body) = {
   set par(justify: false)
   set table(stroke: (_, y) => (bottom: 0.3pt + luma(215)), inset: (x: 0.45em, y: 0.38em))
-  set table.hline(stroke: 0.6pt)
+  show table.cell.where(y: 0): set text(weight: "bold")
   body
 }
 
+// A short table stays on one page.
+#let whole(body) = layout(room => block(
+  width: 100%, breakable: measure(body, width: room.width).height > 9cm, align(center, body),
+))
+
 // A table of results, and one that was written as text.
-#let numbers(body) = align(center, fitted(ruled(text(size: 0.88em, hyphenate: false, body))))
-#let words(body) = align(center, ruled(text(size: 0.9em, body)))
+#let numbers(body) = whole(fitted(ruled(text(size: 0.88em, hyphenate: false, body))))
+#let words(body) = whole(ruled(text(size: 0.9em, body)))
 #let table-title(body) = block(
   sticky: true, width: 100%, above: 1.4em, below: 0.6em,
   align(center, text(size: 0.88em, style: "italic", body)),
