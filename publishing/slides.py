@@ -3,8 +3,8 @@
 An outline is Markdown with three conventions:
 
 ``# greedy``
-    Starts that chapter of the part. The deck opens it with the chapter's opening question, and closes it
-    with its "What to remember".
+    Starts that chapter of the part. The deck opens it with the chapter's opening question,
+    and closes it with its "What to remember".
 ``## A title``
     Starts a slide.
 ``![The same three]``

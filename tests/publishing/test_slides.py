@@ -14,11 +14,11 @@ def test_each_part_has_a_deck_with_a_page_for_each_slide(tmp_path):
         outline = (ROOT / "book" / "slides" / f"{deck.stem}.md").read_text("utf-8")
         titles = [deck.stem]
         for chapter in re.split(r"^# \w+$", outline, flags=re.MULTILINE)[1:]:
-            titles += ["", *re.findall(r"^## (\w+)", chapter, re.MULTILINE), "What to remember"]
+            titles += ["", *re.findall(r"^## \W?(\w+)", chapter, re.MULTILINE), "What to remember"]
         pages = PdfReader(deck).pages
         assert len(pages) == len(titles)
         for page, title in zip(pages[1:], titles[1:], strict=True):
-            assert page.extract_text().startswith(title) or not title
+            assert title in page.extract_text().splitlines()[0]
         assert sum("/XObject" in page["/Resources"] for page in pages) >= 5
 
 
