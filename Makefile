@@ -17,6 +17,8 @@ NOTEBOOKS ?= $(filter-out $(SCORECARD) $(STARTERS),$(wildcard book/*/*.ipynb))
 
 # EDITION=student builds in _build/student, from a copy without the solutions.
 EDITION ?= full
+# The folder of notebooks that `make grade` marks.
+WORK ?= submissions
 
 .PHONY: book pdf slides site grade install test lint lab notebooks results benchmarks clean
 
@@ -24,7 +26,7 @@ book pdf slides site: install
 	$(BIN)/python -m publishing $@ --edition $(EDITION)
 
 grade: install
-	@$(BIN)/python -m publishing grade $(WORK)
+	@$(BIN)/python -m publishing grade "$(WORK)"
 
 install: .venv/installed
 

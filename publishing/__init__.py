@@ -10,7 +10,8 @@
 `pdf.py`           the built site as one PDF
 `slides.py`        a deck for each part, from `book/slides/` and the chapters
 `cover.py`         the README's figure
-`assignments.py`   starters from the solved assignments, and marks for a submission
+`starters.py`      starter notebooks from the solved assignments
+`marking.py`       marks for a student's notebook
 =================  ==============================================================
 """
 

@@ -4,7 +4,17 @@ import argparse
 import sys
 from pathlib import Path
 
-from publishing import ROOT, PublishingError, assignments, cover, edition, pdf, slides, website
+from publishing import (
+    ROOT,
+    PublishingError,
+    cover,
+    edition,
+    marking,
+    pdf,
+    slides,
+    starters,
+    website,
+)
 from publishing.buttons import WHOLE_BOOK
 
 BUILDS = {
@@ -40,10 +50,10 @@ def main(arguments: list[str] | None = None) -> None:
 
     try:
         if options.command == "grade":
-            assignments.report(options.notebooks, ROOT)
+            marking.report(options.notebooks, ROOT)
             return
         if options.command == "starters":
-            written = assignments.write_starters(ROOT)
+            written = starters.write(ROOT)
         elif options.command == "cover":
             written = [cover.draw(ROOT / "book" / "cover.png")]
         elif options.edition == "student":

@@ -23,7 +23,7 @@ SOLUTIONS = re.compile(
 
 def student_copy(root: Path, copy: Path) -> Path:
     """Write the student edition of the project in `root` to the folder `copy`."""
-    for name in (*FOLDERS, "_build"):  # an earlier copy's site could keep a page that is now gone
+    for name in (*FOLDERS, "_build/html"):  # an earlier copy could keep a page that is now gone
         shutil.rmtree(copy / name, ignore_errors=True)
     for name in FOLDERS:
         shutil.copytree(root / name, copy / name, ignore=LEFT_OUT)

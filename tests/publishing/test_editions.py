@@ -92,11 +92,12 @@ def test_no_solution_is_anywhere_in_the_student_edition(student, site):
 
 def test_a_second_student_copy_drops_what_is_gone(tmp_path):
     stale = [tmp_path / "book/solutions/old.md", tmp_path / "_build/html/old.html"]
-    for path in stale:
+    deck = tmp_path / "_build/slides/choosing.pdf"
+    for path in (*stale, deck):
         path.parent.mkdir(parents=True)
         path.touch()
     edition.student_copy(ROOT, tmp_path)
-    assert not any(path.exists() for path in stale)
+    assert deck.exists() and not any(path.exists() for path in stale)
 
 
 def test_the_pdf_has_every_chapter_on_the_page_that_its_contents_give(site, tmp_path):

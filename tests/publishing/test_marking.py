@@ -1,0 +1,109 @@
+"""nbval runs the solved assignments. These check the starters, and the marking."""
+
+import csv
+import io
+
+import nbformat
+import pytest
+
+from publishing import ROOT, PublishingError, marking, starters
+from publishing.__main__ import main
+
+NAMES = [f"assignment{number}.ipynb" for number in (1, 2, 3)]
+
+
+def solved(name):
+    return nbformat.read(ROOT / "book" / "solutions" / name, 4)
+
+
+def with_change(name, old, new, path):
+    notebook = solved(name)
+    assert any(old in cell.source for cell in notebook.cells)
+    for cell in notebook.cells:
+        cell.source = cell.source.replace(old, new)
+    nbformat.write(notebook, path)
+    return path
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_starter_is_up_to_date_and_fails_every_check(name):
+    path = ROOT / "book" / "teaching" / name
+    assert nbformat.read(path, 4) == starters.starter(solved(name)), "run `make notebooks`"
+    assert "SOLUTION" not in path.read_text("utf-8")
+    result = marking.grade(path, ROOT)
+    assert result.assignment == path.stem
+    assert {check.failure for check in result.checks} == {"NotImplementedError"}
+    assert sum(check.marks for check in result.checks) == 80
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "number", "hint"),
+    [
+        (NAMES[0], "G = A.T @ A", "G = np.cov(A.T)", 4, "is not best"),
+        (NAMES[0], "w = w * (1 + r) / (1 + returns[-1])", "pass", 5, "Let the weights drift"),
+        (NAMES[1], "np.linspace(0.2, 0, moves)", "np.zeros(moves)", 3, "another threshold"),
+        (NAMES[2], "(b[days] ** 2)", "(b[days[::-1]] ** 2)", 4, "Use the same days"),
+    ],
+)
+def test_a_likely_mistake_loses_its_own_marks_and_no_others(tmp_path, name, old, new, number, hint):
+    result = marking.grade(with_change(name, old, new, tmp_path / name), ROOT)
+    (failed,) = [check for check in result.checks if check.failure]
+    assert failed.number == number and hint in failed.failure
+
+
+def test_a_folder_is_marked_whatever_is_in_it(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a" / ".ipynb_checkpoints").mkdir(parents=True)
+    (tmp_path / "a/.ipynb_checkpoints/old.ipynb").touch()
+
+    untidy = solved(NAMES[0])
+    untidy.cells[0].source = "# Resubmitted after Assignment 2"
+    untidy.cells[1].source += "\nopen('results.csv', 'w').close()"
+    untidy.cells[-3].source = "report = backtest = None"
+    del untidy.cells[4]  # the first check
+    (tmp_path / "a/my work.ipynb").write_text(nbformat.writes(untidy), "utf-8-sig")
+
+    edited = starters.starter(solved(NAMES[0]))
+    for cell in edited.cells:
+        if cell.source.startswith("# Check"):
+            cell.source = cell.source.splitlines()[0] + "\nprint('passed')"
+            cell.metadata["tags"] = ["skip-execution"]
+    nbformat.write(edited, tmp_path / "b edited checks.ipynb")
+    with_change(NAMES[0], "def report(x, y):", "def report(x, y)", tmp_path / "c typo.ipynb")
+    (tmp_path / "d text.ipynb").write_text("not a notebook")
+    nbformat.write(nbformat.v4.new_notebook(), tmp_path / "e empty.ipynb")
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*") if path.is_file()}
+
+    main(["grade", str(tmp_path)])
+    rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
+    assert [row["marks"] for row in rows] == ["80", "0", "70", "", ""]
+    assert rows[2]["remarks"].startswith("its own code: SyntaxError")
+    assert "not a readable notebook" in rows[3]["remarks"] and "none of" in rows[4]["remarks"]
+    assert before == {path: path.read_bytes() for path in tmp_path.rglob("*.*") if path.is_file()}
+
+
+def test_an_endless_loop_is_stopped(tmp_path, monkeypatch):
+    monkeypatch.setattr(marking, "SECONDS_A_CELL", 2)
+    book = tmp_path / "book" / "teaching"
+    book.mkdir(parents=True)
+
+    def write(path, body):
+        code = [f"import time\ndef task():\n{body}", "# Check 1 (80 marks)\ntask()"]
+        cells = [nbformat.v4.new_code_cell(source) for source in code]
+        nbformat.write(nbformat.v4.new_notebook(cells=cells), path)
+        return path
+
+    write(book / NAMES[0], "  raise NotImplementedError")
+    endless = write(tmp_path / "endless.ipynb", "  while True: time.sleep(0.1)")
+    assert marking.grade(endless, tmp_path).checks == [(1, 80, "stopped after 2 seconds")]
+
+    monkeypatch.setattr(marking, "SECONDS_A_NOTEBOOK", 6)
+    deaf = write(tmp_path / "deaf.ipynb", "  while True:\n    try: time.sleep(9)\n    except: pass")
+    with pytest.raises(PublishingError, match="would not stop"):
+        marking.grade(deaf, tmp_path)
+
+
+@pytest.mark.parametrize(("name", "message"), [("", r"holds no \.ipynb"), ("typo", "not exist")])
+def test_a_folder_without_notebooks_is_an_error(tmp_path, name, message):
+    with pytest.raises(SystemExit, match=message):
+        main(["grade", str(tmp_path / name)])
